@@ -1,7 +1,7 @@
 import type { Foundation } from './foundation.ts';
 import { Admission } from './login/admission.ts';
 import { BrowserBinding } from './login/browser-binding.ts';
-import type { Catalog } from './login/catalog.ts';
+import type { Catalog } from './catalog/catalog.ts';
 import { TileHint } from './login/connector-choice.ts';
 import type { Downstreams } from './login/downstream.ts';
 import { Journey } from './login/journey.ts';
@@ -13,7 +13,7 @@ import { SignOut } from './login/sign-out.ts';
 import { Grants } from './oidc/grants.ts';
 import { storedKey } from './store/secrets.ts';
 import { Turns } from './store/turns.ts';
-import { Directory } from './users/directory.ts';
+import { Directory } from './directory/directory.ts';
 import { Cookies } from './web/cookies.ts';
 
 /** The parts that every protocol shares. A protocol adds itself to `downstreams`. */

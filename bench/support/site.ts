@@ -1,6 +1,6 @@
-import { readKeyPair } from '../../connectors/saml-kit/certificate.ts';
-import { Markup } from '../../connectors/saml-kit/markup.ts';
-import { signXml } from '../../connectors/saml-kit/sign.ts';
+import { readKeyPair } from '../../connectors/kit/saml/certificate.ts';
+import { Markup } from '../../connectors/kit/saml/markup.ts';
+import { signXml } from '../../connectors/kit/saml/sign.ts';
 import { client, TestApp } from '../../test/support/app.ts';
 import { APP_ORIGIN, Browser } from '../../test/support/browser.ts';
 import { freePort } from '../../test/support/ports.ts';

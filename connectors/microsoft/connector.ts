@@ -12,17 +12,17 @@ import type {
   UpstreamReply,
 } from '../connector.ts';
 import { Failure } from '../failure.ts';
-import { Graph, GRAPH_PERMISSION } from '../graph/client.ts';
-import { cloudOf } from '../graph/cloud.ts';
-import { authorize } from '../openid/authorization.ts';
-import { endpointOf } from '../openid/discovery.ts';
-import { authMethodsOf, dateOf } from '../openid/id-token.ts';
-import type { JsonObject } from '../openid/json.ts';
-import { probeProvider } from '../openid/probe.ts';
-import { mismatch } from '../openid/refusal.ts';
-import { type PendingLogin, type RefreshState, RelyingParty } from '../openid/relying-party.ts';
-import { GUID } from '../openid/tenants.ts';
-import type { Tokens } from '../openid/token-client.ts';
+import { Graph, GRAPH_PERMISSION } from '../kit/graph/client.ts';
+import { cloudOf } from '../kit/graph/cloud.ts';
+import { authorize } from '../kit/openid/authorization.ts';
+import { endpointOf } from '../kit/openid/discovery.ts';
+import { authMethodsOf, dateOf } from '../kit/openid/id-token.ts';
+import type { JsonObject } from '../kit/openid/json.ts';
+import { probeProvider } from '../kit/openid/probe.ts';
+import { mismatch } from '../kit/openid/refusal.ts';
+import { type PendingLogin, type RefreshState, RelyingParty } from '../kit/openid/relying-party.ts';
+import { GUID } from '../kit/openid/tenants.ts';
+import type { Tokens } from '../kit/openid/token-client.ts';
 import type { BrowserMessage, Json } from '../services.ts';
 import { entraDialect } from './dialect.ts';
 import { admittedGroups } from './groups.ts';

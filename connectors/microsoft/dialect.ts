@@ -1,7 +1,7 @@
 import { Failure } from '../failure.ts';
-import { discoveryUrl } from '../openid/discovery.ts';
-import type { Dialect } from '../openid/relying-party.ts';
-import { isSharedTenant, TENANT_PLACEHOLDER } from '../openid/tenants.ts';
+import { discoveryUrl } from '../kit/openid/discovery.ts';
+import type { Dialect } from '../kit/openid/relying-party.ts';
+import { isSharedTenant, TENANT_PLACEHOLDER } from '../kit/openid/tenants.ts';
 import type { MicrosoftConfig } from './schema.ts';
 
 /** The endpoints follow `apiURL`, as in Dex. Discovery gives the issuer, which has the tenant's GUID, and the keys. */

@@ -1,11 +1,11 @@
 import type { Identity } from '../connector.ts';
 import { Failure } from '../failure.ts';
-import { type Graph, GRAPH_PERMISSION } from '../graph/client.ts';
-import { groupNames, type GroupQuery, memberGroups } from '../graph/groups.ts';
-import { groupsIn, isLeftOut } from '../openid/claim-values.ts';
-import type { JsonObject } from '../openid/json.ts';
-import { notInGroups } from '../openid/refusal.ts';
-import { GUID } from '../openid/tenants.ts';
+import { type Graph, GRAPH_PERMISSION } from '../kit/graph/client.ts';
+import { groupNames, type GroupQuery, memberGroups } from '../kit/graph/groups.ts';
+import { groupsIn, isLeftOut } from '../kit/openid/claim-values.ts';
+import type { JsonObject } from '../kit/openid/json.ts';
+import { notInGroups } from '../kit/openid/refusal.ts';
+import { GUID } from '../kit/openid/tenants.ts';
 import type { Logger } from '../services.ts';
 import type { MicrosoftConfig } from './schema.ts';
 

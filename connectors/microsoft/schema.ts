@@ -1,8 +1,8 @@
 import { z } from 'zod';
-import { flag, httpUrl, list, text } from '../fields.ts';
-import { cloudKeys, tenantName } from '../graph/cloud.ts';
-import { checkEntraCredentials, credentialKeys, mistake, rootCAsKey } from '../openid/credential-keys.ts';
-import { allowedTenantsKey, isSharedTenant, PERSONAL_ACCOUNTS_TENANT } from '../openid/tenants.ts';
+import { flag, httpUrl, list, text } from '../kit/fields.ts';
+import { cloudKeys, tenantName } from '../kit/graph/cloud.ts';
+import { checkEntraCredentials, credentialKeys, mistake, rootCAsKey } from '../kit/openid/credential-keys.ts';
+import { allowedTenantsKey, isSharedTenant, PERSONAL_ACCOUNTS_TENANT } from '../kit/openid/tenants.ts';
 
 /** Anyone can make a tenant and name its groups, so groups count only from tenants that the config names. */
 export function trustsGroups(config: { tenant: string; allowedTenants: string[] }): boolean {

@@ -1,9 +1,9 @@
 import { GROUPS_UNREAD, type Note } from '../connector.ts';
 import { Failure } from '../failure.ts';
-import { subjectOf } from '../openid/id-token.ts';
-import type { JsonObject } from '../openid/json.ts';
-import type { RelyingParty } from '../openid/relying-party.ts';
-import { parseEntraIssuer } from '../openid/tenants.ts';
+import { subjectOf } from '../kit/openid/id-token.ts';
+import type { JsonObject } from '../kit/openid/json.ts';
+import type { RelyingParty } from '../kit/openid/relying-party.ts';
+import { parseEntraIssuer } from '../kit/openid/tenants.ts';
 import type { Doubts } from './doubts.ts';
 import { overlay } from './email-claims.ts';
 import type { ClaimMapper } from './mapping.ts';

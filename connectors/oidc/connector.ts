@@ -13,16 +13,16 @@ import type {
   UpstreamReply,
 } from '../connector.ts';
 import { Failure } from '../failure.ts';
-import { type AppGroups, graphAppGroups } from '../graph/app-groups.ts';
-import { authorize } from '../openid/authorization.ts';
-import { isLeftOut } from '../openid/claim-values.ts';
-import { endpointOf } from '../openid/discovery.ts';
-import { authMethodsOf, dateOf } from '../openid/id-token.ts';
-import { type JsonObject, textOf } from '../openid/json.ts';
-import { probeProvider } from '../openid/probe.ts';
-import { mismatch } from '../openid/refusal.ts';
-import { type PendingLogin, type RefreshState, RelyingParty } from '../openid/relying-party.ts';
-import { parseEntraIssuer } from '../openid/tenants.ts';
+import { type AppGroups, graphAppGroups } from '../kit/graph/app-groups.ts';
+import { authorize } from '../kit/openid/authorization.ts';
+import { isLeftOut } from '../kit/openid/claim-values.ts';
+import { endpointOf } from '../kit/openid/discovery.ts';
+import { authMethodsOf, dateOf } from '../kit/openid/id-token.ts';
+import { type JsonObject, textOf } from '../kit/openid/json.ts';
+import { probeProvider } from '../kit/openid/probe.ts';
+import { mismatch } from '../kit/openid/refusal.ts';
+import { type PendingLogin, type RefreshState, RelyingParty } from '../kit/openid/relying-party.ts';
+import { parseEntraIssuer } from '../kit/openid/tenants.ts';
 import type { BrowserMessage, Json } from '../services.ts';
 import { ClaimSources } from './claim-sources.ts';
 import { ProviderClock } from './clock.ts';

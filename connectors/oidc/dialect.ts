@@ -1,7 +1,7 @@
 import { Failure } from '../failure.ts';
-import { type Discovery, discoveryUrl } from '../openid/discovery.ts';
-import type { Dialect } from '../openid/relying-party.ts';
-import { GUID, isSharedTenant, parseEntraIssuer, TENANT_PLACEHOLDER } from '../openid/tenants.ts';
+import { type Discovery, discoveryUrl } from '../kit/openid/discovery.ts';
+import type { Dialect } from '../kit/openid/relying-party.ts';
+import { GUID, isSharedTenant, parseEntraIssuer, TENANT_PLACEHOLDER } from '../kit/openid/tenants.ts';
 import type { OidcConfig } from './schema.ts';
 
 const withoutSlash = (url: string): string => url.replace(/\/$/, '');

@@ -1,5 +1,5 @@
-import { claimAt, scalarOf } from '../openid/claim-values.ts';
-import type { JsonObject } from '../openid/json.ts';
+import { claimAt, scalarOf } from '../kit/openid/claim-values.ts';
+import type { JsonObject } from '../kit/openid/json.ts';
 import type { Json } from '../services.ts';
 import type { OidcConfig } from './schema.ts';
 

@@ -1,10 +1,10 @@
 import type { ExchangeRequest } from '../connector.ts';
 import { Failure } from '../failure.ts';
-import { checkAudience, checkParty, checkTenant, dateOf, personalClaims } from '../openid/id-token.ts';
-import { type JsonObject, parseObject, textOf, textsOf } from '../openid/json.ts';
-import { mismatch } from '../openid/refusal.ts';
-import type { RelyingParty } from '../openid/relying-party.ts';
-import { GUID, parseEntraIssuer } from '../openid/tenants.ts';
+import { checkAudience, checkParty, checkTenant, dateOf, personalClaims } from '../kit/openid/id-token.ts';
+import { type JsonObject, parseObject, textOf, textsOf } from '../kit/openid/json.ts';
+import { mismatch } from '../kit/openid/refusal.ts';
+import type { RelyingParty } from '../kit/openid/relying-party.ts';
+import { GUID, parseEntraIssuer } from '../kit/openid/tenants.ts';
 import { ANY_AUDIENCE, type OidcConfig } from './schema.ts';
 import { signOfOtherKind } from './token-kind.ts';
 import { readUserinfo, USERINFO_DENIED } from './userinfo.ts';

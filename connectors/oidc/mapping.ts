@@ -1,8 +1,8 @@
 import type { Identity } from '../connector.ts';
 import { Failure } from '../failure.ts';
-import { claimAt, groupsIn, isLeftOut, scalarOf } from '../openid/claim-values.ts';
-import { type JsonObject, refuseDamagedId } from '../openid/json.ts';
-import { mismatch, notInGroups } from '../openid/refusal.ts';
+import { claimAt, groupsIn, isLeftOut, scalarOf } from '../kit/openid/claim-values.ts';
+import { type JsonObject, refuseDamagedId } from '../kit/openid/json.ts';
+import { mismatch, notInGroups } from '../kit/openid/refusal.ts';
 import { flagOf, verifiedIn } from './email-claims.ts';
 import { compileGroupsFilter } from './groups-filter.ts';
 import type { Doubts } from './doubts.ts';

@@ -1,9 +1,9 @@
 import { z } from 'zod';
-import { flag, httpUrl, list, parsed, text } from '../fields.ts';
+import { flag, httpUrl, list, parsed, text } from '../kit/fields.ts';
 import { messageOf } from '../failure.ts';
-import { graphAppSchema } from '../graph/app-schema.ts';
-import { checkCredentials, credentialKeys, mistake, rootCAsKey } from '../openid/credential-keys.ts';
-import { allowedTenantsKey, isSharedTenant, parseEntraIssuer } from '../openid/tenants.ts';
+import { graphAppSchema } from '../kit/graph/app-schema.ts';
+import { checkCredentials, credentialKeys, mistake, rootCAsKey } from '../kit/openid/credential-keys.ts';
+import { allowedTenantsKey, isSharedTenant, parseEntraIssuer } from '../kit/openid/tenants.ts';
 import { compileGroupsFilter } from './groups-filter.ts';
 
 export const ANY_AUDIENCE = '*';

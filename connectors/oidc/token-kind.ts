@@ -1,5 +1,5 @@
 import { decodeProtectedHeader } from 'jose';
-import { type JsonObject, textOf } from '../openid/json.ts';
+import { type JsonObject, textOf } from '../kit/openid/json.ts';
 
 /** Where Keycloak, Cognito, ForgeRock and others say what a token is for. */
 const KIND_CLAIMS = ['typ', 'token_use', 'token_type', 'tokenName'];

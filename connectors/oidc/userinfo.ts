@@ -1,9 +1,9 @@
 import { Failure } from '../failure.ts';
-import { endpointOf } from '../openid/discovery.ts';
-import { checkAudience, checkIssuer, personalClaims, subjectOf } from '../openid/id-token.ts';
-import { type JsonObject, parseClaims } from '../openid/json.ts';
-import { mismatch } from '../openid/refusal.ts';
-import type { RelyingParty } from '../openid/relying-party.ts';
+import { endpointOf } from '../kit/openid/discovery.ts';
+import { checkAudience, checkIssuer, personalClaims, subjectOf } from '../kit/openid/id-token.ts';
+import { type JsonObject, parseClaims } from '../kit/openid/json.ts';
+import { mismatch } from '../kit/openid/refusal.ts';
+import type { RelyingParty } from '../kit/openid/relying-party.ts';
 
 export const USERINFO_DENIED = 'oidc_userinfo_denied';
 

@@ -1,5 +1,5 @@
-import { decodeBase64 } from '../saml-kit/carried.ts';
-import { decodeXml } from '../saml-kit/xml-text.ts';
+import { decodeBase64 } from '../kit/saml/binding-decoding.ts';
+import { decodeXml } from '../kit/saml/xml-text.ts';
 
 /** A response as people save it: XML, base64, or the form's whole body. */
 export function capturedXml(captured: Uint8Array): string {

@@ -1,6 +1,6 @@
 import type { ConnectorType } from '../connector.ts';
 import { messageOf } from '../failure.ts';
-import { instant } from '../saml-kit/markup.ts';
+import { instant } from '../kit/saml/markup.ts';
 import { fromMetadata } from './idp.ts';
 import { givenMetadata, type SamlConfig } from './schema.ts';
 

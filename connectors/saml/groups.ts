@@ -1,6 +1,6 @@
 import type { ConnectorContext, Identity, Note } from '../connector.ts';
-import type { AppGroups } from '../graph/app-groups.ts';
-import { mismatch, refusal } from '../saml-kit/refusal.ts';
+import type { AppGroups } from '../kit/graph/app-groups.ts';
+import { mismatch, refusal } from '../kit/saml/refusal.ts';
 import { ENTRA, USUAL_NAMES } from './attribute-names.ts';
 import { usualName, valuesOf, type Attributes } from './attributes.ts';
 import type { AttributeValues } from './response/attribute-values.ts';
@@ -76,7 +76,7 @@ export class GroupReader {
         undefined,
       );
     }
-    const { graphAppGroups } = await import('../graph/app-groups.ts');
+    const { graphAppGroups } = await import('../kit/graph/app-groups.ts');
     this.#graph ??= graphAppGroups(graph, this.context);
     return this.#graph(objectId, note);
   }

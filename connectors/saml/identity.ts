@@ -1,9 +1,9 @@
 import type { Identity } from '../connector.ts';
 import { Failure } from '../failure.ts';
-import { NAME_ID_FORMATS } from '../saml-kit/names.ts';
-import { mismatch } from '../saml-kit/refusal.ts';
+import { NAME_ID_FORMATS } from '../kit/saml/names.ts';
+import { mismatch } from '../kit/saml/refusal.ts';
 import type { Json } from '../services.ts';
-import { UNREADABLE } from '../unreadable.ts';
+import { UNREADABLE } from '../kit/unreadable.ts';
 import { ENTRA, USUAL_NAMES } from './attribute-names.ts';
 import { usualName, valuesOf } from './attributes.ts';
 import type { Groups } from './groups.ts';

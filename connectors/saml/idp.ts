@@ -1,12 +1,12 @@
 import type { X509Certificate } from 'node:crypto';
 import type { ConnectorContext } from '../connector.ts';
 import { Failure, messageOf } from '../failure.ts';
-import type { TrustedKey } from '../saml-kit/algorithms.ts';
-import { flagOf } from '../saml-kit/element.ts';
-import { expiryNotice } from '../saml-kit/expiry.ts';
-import { instant } from '../saml-kit/markup.ts';
-import { MetadataFeed } from '../saml-kit/metadata-feed.ts';
-import type { Endpoint } from '../saml-kit/metadata.ts';
+import type { TrustedKey } from '../kit/saml/algorithms.ts';
+import { flagOf } from '../kit/saml/element.ts';
+import { expiryNotice } from '../kit/saml/expiry.ts';
+import { instant } from '../kit/saml/markup.ts';
+import { MetadataFeed } from '../kit/saml/metadata-feed.ts';
+import type { Endpoint } from '../kit/saml/metadata.ts';
 import { givenMetadata, type SamlConfig } from './schema.ts';
 
 /** What we know of the IdP, from its metadata or from Dex's keys. */
@@ -39,7 +39,7 @@ function fromKeys(config: SamlConfig, ssoURL: string): Idp {
 }
 
 export async function fromMetadata(config: SamlConfig, xml: string): Promise<Idp> {
-  const { badMetadata, bareSigningKeys, endpointsOf, readRole } = await import('../saml-kit/metadata.ts');
+  const { badMetadata, bareSigningKeys, endpointsOf, readRole } = await import('../kit/saml/metadata.ts');
   const { entityId, descriptor, signing, validUntil } = readRole(xml, 'IDPSSODescriptor', config.ssoIssuer);
   const preferred = (endpoints: Endpoint[]): Endpoint | undefined =>
     endpoints.find(({ binding }) => binding === (config.requestBinding ?? 'redirect')) ?? endpoints[0];

@@ -1,8 +1,8 @@
 import { z } from 'zod';
 import type { LoginRequest } from '../connector.ts';
-import { newId, protocolMessage, tag } from '../saml-kit/markup.ts';
-import { BINDINGS } from '../saml-kit/names.ts';
-import { sendMessage } from '../saml-kit/send.ts';
+import { newId, protocolMessage, tag } from '../kit/saml/markup.ts';
+import { BINDINGS } from '../kit/saml/names.ts';
+import { sendMessage } from '../kit/saml/send.ts';
 import type { BrowserMessage } from '../services.ts';
 import type { Parts } from './parts.ts';
 

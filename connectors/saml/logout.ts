@@ -1,11 +1,11 @@
 import type { LogoutNotice, UpstreamReply } from '../connector.ts';
-import { attributeOf, childrenOf, is, issuerOf, statusOf, timeOf } from '../saml-kit/element.ts';
-import type { Element } from '../saml-kit/element.ts';
-import { protocolMessage, status, tag } from '../saml-kit/markup.ts';
-import { NS, STATUS_SUCCESS } from '../saml-kit/names.ts';
-import { receiveMessage } from '../saml-kit/receive.ts';
-import { mismatch } from '../saml-kit/refusal.ts';
-import { sendMessage } from '../saml-kit/send.ts';
+import { attributeOf, childrenOf, is, issuerOf, statusOf, timeOf } from '../kit/saml/element.ts';
+import type { Element } from '../kit/saml/element.ts';
+import { protocolMessage, status, tag } from '../kit/saml/markup.ts';
+import { NS, STATUS_SUCCESS } from '../kit/saml/names.ts';
+import { receiveMessage } from '../kit/saml/receive.ts';
+import { mismatch } from '../kit/saml/refusal.ts';
+import { sendMessage } from '../kit/saml/send.ts';
 import type { BrowserMessage, Json } from '../services.ts';
 import { withCurrentKeys, type Idp } from './idp.ts';
 import type { Parts } from './parts.ts';

@@ -1,8 +1,8 @@
 import type { X509Certificate } from 'node:crypto';
 import type { ProbeReport, ProbeResult } from '../connector.ts';
 import { messageOf } from '../failure.ts';
-import { tlsOf } from '../openid/probe.ts';
-import { describeCertificate, expiryDate } from '../saml-kit/expiry.ts';
+import { tlsOf } from '../kit/openid/probe.ts';
+import { describeCertificate, expiryDate } from '../kit/saml/expiry.ts';
 import { idpNotices, type Idp } from './idp.ts';
 import type { Parts } from './parts.ts';
 

@@ -1,6 +1,6 @@
 import type { ConnectorMemory } from '../connector.ts';
 import { Failure } from '../failure.ts';
-import { mismatch } from '../saml-kit/refusal.ts';
+import { mismatch } from '../kit/saml/refusal.ts';
 
 function replayed(id: string): Failure {
   return new Failure('refused', 'saml_replayed', 'this message was used before', {

@@ -1,7 +1,7 @@
 import type { Identity, LoginRequest, Note, SignIn, UpstreamReply } from '../connector.ts';
 import { Failure } from '../failure.ts';
-import { instant } from '../saml-kit/markup.ts';
-import { mismatch } from '../saml-kit/refusal.ts';
+import { instant } from '../kit/saml/markup.ts';
+import { mismatch } from '../kit/saml/refusal.ts';
 import { GroupReader } from './groups.ts';
 import { identityOf, personOf } from './identity.ts';
 import { withCurrentKeys } from './idp.ts';

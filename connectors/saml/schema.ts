@@ -1,9 +1,9 @@
 import { z } from 'zod';
-import { certificates, duration, file, flag, httpUrl, list, parsed, secret, text } from '../fields.ts';
-import { graphAppSchema } from '../graph/app-schema.ts';
-import { keyPairProblem } from '../saml-kit/certificate.ts';
-import { NAME_ID_FORMATS } from '../saml-kit/names.ts';
-import { decodeXml } from '../saml-kit/xml-text.ts';
+import { certificates, duration, file, flag, httpUrl, list, parsed, secret, text } from '../kit/fields.ts';
+import { graphAppSchema } from '../kit/graph/app-schema.ts';
+import { keyPairProblem } from '../kit/saml/certificate.ts';
+import { NAME_ID_FORMATS } from '../kit/saml/names.ts';
+import { decodeXml } from '../kit/saml/xml-text.ts';
 
 const MINUTE = 60_000;
 

@@ -1,8 +1,8 @@
 import { createPrivateKey } from 'node:crypto';
 import type { ConnectorContext } from '../connector.ts';
-import { findKeyPair, storedKeyPair, type KeyPair } from '../saml-kit/certificate.ts';
-import { keyInfo, tag, type Markup } from '../saml-kit/markup.ts';
-import { BINDINGS, NAME_ID_FORMATS, NS } from '../saml-kit/names.ts';
+import { findKeyPair, storedKeyPair, type KeyPair } from '../kit/saml/certificate.ts';
+import { keyInfo, tag, type Markup } from '../kit/saml/markup.ts';
+import { BINDINGS, NAME_ID_FORMATS, NS } from '../kit/saml/names.ts';
 import { CONTENT_CIPHERS, KEY_CIPHERS } from './ciphers.ts';
 import type { Idp } from './idp.ts';
 import type { SamlConfig } from './schema.ts';

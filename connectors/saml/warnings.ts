@@ -1,7 +1,7 @@
 import { X509Certificate } from 'node:crypto';
 import type { ConnectorFacts } from '../connector.ts';
-import { expiryNotice } from '../saml-kit/expiry.ts';
-import { NAME_ID_FORMATS } from '../saml-kit/names.ts';
+import { expiryNotice } from '../kit/saml/expiry.ts';
+import { NAME_ID_FORMATS } from '../kit/saml/names.ts';
 import { givenMetadata, type SamlConfig } from './schema.ts';
 
 type Warning = ConnectorFacts['warnings'][number];

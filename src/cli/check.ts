@@ -1,6 +1,6 @@
 import { Command } from 'commander';
 import { Document, visit } from 'yaml';
-import { checkOpening } from '../config/checks/opening.ts';
+import { checkOpening } from '../config/checks/metadata-and-keys.ts';
 import { printable } from '../config/effective.ts';
 import { type Excerpt, excerptsOf } from '../config/excerpt.ts';
 import { type Finding, formatFinding, isError } from '../config/finding.ts';

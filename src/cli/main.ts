@@ -1,6 +1,6 @@
 #!/usr/bin/env node
 import { Command, CommanderError } from 'commander';
-import { VERSION } from '../version.ts';
+import { VERSION } from '../telemetry/version.ts';
 import { errorLines, usageErrorLines } from './errors.ts';
 import { printErrorLines } from './policy/terminal.ts';
 

@@ -1,9 +1,9 @@
 import { Command } from 'commander';
-import { encodeSubject } from '../oidc/subject.ts';
+import { encodeSubject } from '../directory/subject.ts';
 import { quote } from '../policy/candidate.ts';
 import type { Store } from '../store/store.ts';
 import { Traces, type Trace } from '../telemetry/trace.ts';
-import { foldCase } from '../users/tables.ts';
+import { foldCase } from '../directory/tables.ts';
 import { AdvisedError } from './errors.ts';
 import { loadForStore, onlyOne, orElse, personName, withStore } from './policy/stored.ts';
 import { asUsage, BadChoice } from './policy/targets.ts';

@@ -1,7 +1,7 @@
 import { Command, Option } from 'commander';
 import type { Core } from '../core.ts';
-import { Directory } from '../users/directory.ts';
-import { Roster } from '../users/roster.ts';
+import { Directory } from '../directory/directory.ts';
+import { Roster } from '../directory/roster.ts';
 import { withApiEntries } from './policy/api-entries.ts';
 import { fieldLines } from './policy/layout.ts';
 import { withBroker } from './policy/offline-broker.ts';
@@ -90,7 +90,7 @@ export function command(): Command {
     .command('hash-password')
     .description('Ask for a password, or read it from a pipe, and print its hash for staticPasswords')
     .action(async () => {
-      const { hashPassword } = await import('../users/local/hash-password.ts');
+      const { hashPassword } = await import('../accounts/hash-password.ts');
       await printLines([await hashPassword(await readPassword())]);
     });
   return users;

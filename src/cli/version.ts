@@ -1,5 +1,5 @@
 import { Command } from 'commander';
-import { VERSION } from '../version.ts';
+import { VERSION } from '../telemetry/version.ts';
 
 export function command(): Command {
   return new Command('version').description('Print the version').action(() => {

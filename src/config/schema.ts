@@ -1,14 +1,14 @@
 import { z } from 'zod';
-import { httpUrl, list } from '../../connectors/fields.ts';
+import { httpUrl, list } from '../../connectors/kit/fields.ts';
 import { frontendSection, loggerSection } from './sections/appearance.ts';
-import { clientSchema } from './sections/clients.ts';
-import { connectorSchema } from './sections/connectors.ts';
+import { clientSchema } from '../catalog/client-config.ts';
+import { connectorSchema } from '../catalog/connector-config.ts';
 import { grpcSection, telemetrySection, webSection } from './sections/listeners.ts';
 import { localAccountKeys } from './sections/local-accounts.ts';
 import { expirySection, oauth2Section, sessionsSection, signerSection } from './sections/oauth.ts';
-import { accessRulesSection } from './sections/policy.ts';
-import { samlProviderKeys } from './sections/saml-provider.ts';
-import { storageSection } from './sections/storage.ts';
+import { accessRulesSection } from '../policy/config.ts';
+import { samlProviderKeys } from '../saml-idp/config.ts';
+import { storageSection } from '../store/config.ts';
 
 export const configSchema = z.object({
   issuer: httpUrl()

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 
-/** What `connectors/fields.ts` says of a value, and what the wrappers round a schema add. */
+/** What `connectors/kit/fields.ts` says of a value, and what the wrappers round a schema add. */
 interface Traits {
   schema: z.ZodType;
   optional: boolean;

@@ -1,5 +1,5 @@
 import type { z } from 'zod';
-import { decodeText, isInCodePage, readConfigFile } from '../../connectors/config-files.ts';
+import { decodeText, isInCodePage, readConfigFile } from '../../connectors/kit/config-files.ts';
 import { messageOf } from '../../connectors/failure.ts';
 import { withoutUrlPasswords } from './effective.ts';
 import { type Finding, keyOf, type Path, type Position, type Problem } from './finding.ts';

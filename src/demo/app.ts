@@ -1,7 +1,7 @@
 import type { Context } from 'koa';
 import * as openid from 'openid-client';
 import { traceStory } from '../cli/trace-story.ts';
-import { decodeSubject } from '../oidc/subject.ts';
+import { decodeSubject } from '../directory/subject.ts';
 import type { Trace, Traces } from '../telemetry/trace.ts';
 import type { Site } from './site.ts';
 

@@ -1,9 +1,9 @@
-import { makeKeyPair, readKeyPair } from '../../connectors/saml-kit/certificate.ts';
-import { attributeOf } from '../../connectors/saml-kit/element.ts';
-import { instant, keyInfo, newId, protocolMessage, status, tag } from '../../connectors/saml-kit/markup.ts';
-import type { Markup } from '../../connectors/saml-kit/markup.ts';
-import { receiveMessage } from '../../connectors/saml-kit/receive.ts';
-import { sendMessage } from '../../connectors/saml-kit/send.ts';
+import { makeKeyPair, readKeyPair } from '../../connectors/kit/saml/certificate.ts';
+import { attributeOf } from '../../connectors/kit/saml/element.ts';
+import { instant, keyInfo, newId, protocolMessage, status, tag } from '../../connectors/kit/saml/markup.ts';
+import type { Markup } from '../../connectors/kit/saml/markup.ts';
+import { receiveMessage } from '../../connectors/kit/saml/receive.ts';
+import { sendMessage } from '../../connectors/kit/saml/send.ts';
 import { readParams } from '../web/body.ts';
 import { PEOPLE, personOf } from './people.ts';
 import type { Person } from './people.ts';

@@ -1,6 +1,6 @@
 import type { Context } from 'koa';
 import { Failure } from '../../connectors/failure.ts';
-import { randomText } from '../../connectors/random.ts';
+import { randomText } from '../../connectors/kit/random.ts';
 import { hashSecret, keyedHash, randomSecret, sameSecret } from '../store/secrets.ts';
 import type { Cookies } from '../web/cookies.ts';
 

@@ -7,7 +7,7 @@ import { readCarriedMessage, readParams } from '../web/body.ts';
 import { HttpFailure } from '../web/http-failure.ts';
 import type { Route } from '../web/route.ts';
 import type { BrowserBinding } from './browser-binding.ts';
-import type { Catalog } from './catalog.ts';
+import type { Catalog } from '../catalog/catalog.ts';
 import type { TileHint } from './connector-choice.ts';
 import type { Journey } from './journey.ts';
 import type { Logins } from './logins.ts';

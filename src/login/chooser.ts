@@ -1,6 +1,6 @@
 import type { Context } from 'koa';
 import type { Pages } from '../web/pages.ts';
-import type { Upstream } from './catalog.ts';
+import type { Upstream } from '../catalog/catalog.ts';
 import type { Logins } from './logins.ts';
 import type { Login } from './pending-login.ts';
 

@@ -3,7 +3,7 @@ import { Failure } from '../../connectors/failure.ts';
 import type { GrantType } from '../config/sections/oauth.ts';
 import type { Cookies } from '../web/cookies.ts';
 import type { AccessRequest } from './authentication.ts';
-import type { Catalog, Upstream } from './catalog.ts';
+import type { Catalog, Upstream } from '../catalog/catalog.ts';
 
 const TILE_HINT_MS = 5 * 60_000;
 

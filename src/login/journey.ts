@@ -9,7 +9,7 @@ import { sourceOf, stateOf } from '../web/request-state.ts';
 import type { Admission } from './admission.ts';
 import { authenticationOf } from './authentication.ts';
 import type { Authentication } from './authentication.ts';
-import type { Catalog, Upstream } from './catalog.ts';
+import type { Catalog, Upstream } from '../catalog/catalog.ts';
 import { CHOOSER_PATH, showChooser } from './chooser.ts';
 import { namedUpstream, offeredUpstreams, upstreamForAddress } from './connector-choice.ts';
 import type { TileHint } from './connector-choice.ts';

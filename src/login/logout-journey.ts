@@ -9,7 +9,7 @@ import { readCarriedMessage, readParams } from '../web/body.ts';
 import { HttpFailure } from '../web/http-failure.ts';
 import { storyOf } from '../web/request-state.ts';
 import type { Route } from '../web/route.ts';
-import type { Catalog } from './catalog.ts';
+import type { Catalog } from '../catalog/catalog.ts';
 import type { Downstreams } from './downstream.ts';
 import { REPEAT_WINDOW_MS } from './pending-login.ts';
 import { upstreamTag } from './sessions.ts';

@@ -2,7 +2,7 @@ import type { Context } from 'koa';
 import type { Foundation } from '../foundation.ts';
 import { readParams } from '../web/body.ts';
 import type { Route } from '../web/route.ts';
-import type { Catalog } from './catalog.ts';
+import type { Catalog } from '../catalog/catalog.ts';
 import { CHOOSER_PATH, showChooser } from './chooser.ts';
 import { namedUpstream, offeredUpstreams, upstreamForAddress } from './connector-choice.ts';
 import type { Journey } from './journey.ts';

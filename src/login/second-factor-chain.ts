@@ -1,4 +1,4 @@
-import { connectorTypes } from '../../connectors/registry.ts';
+import { connectorTypes } from '../catalog/connector-types.ts';
 import type { Config } from '../config/schema.ts';
 import type { Authenticator } from '../config/sections/local-accounts.ts';
 import type { App, Authentication } from './authentication.ts';

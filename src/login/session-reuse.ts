@@ -1,6 +1,6 @@
 import type { Context } from 'koa';
 import type { Foundation } from '../foundation.ts';
-import type { Catalog, Upstream } from './catalog.ts';
+import type { Catalog, Upstream } from '../catalog/catalog.ts';
 import { serves } from './connector-choice.ts';
 import type { Downstreams } from './downstream.ts';
 import type { Login, LoginOptions } from './pending-login.ts';

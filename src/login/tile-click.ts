@@ -4,7 +4,7 @@ import { Failure } from '../../connectors/failure.ts';
 import type { Foundation } from '../foundation.ts';
 import { noteTaker } from '../telemetry/story.ts';
 import { storyOf } from '../web/request-state.ts';
-import type { Catalog } from './catalog.ts';
+import type { Catalog } from '../catalog/catalog.ts';
 import type { TileHint } from './connector-choice.ts';
 import { staleLogin } from './pending-login.ts';
 

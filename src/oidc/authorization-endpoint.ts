@@ -1,6 +1,6 @@
 import type { Context } from 'koa';
 import { Failure } from '../../connectors/failure.ts';
-import type { Client } from '../config/sections/clients.ts';
+import type { Client } from '../catalog/client-config.ts';
 import type { NewLogin } from '../login/logins.ts';
 import { readParams } from '../web/body.ts';
 import { recordFailure } from '../web/failure-log.ts';
@@ -15,7 +15,7 @@ import { OUT_OF_BAND, redirectAllowed } from './dex/redirects.ts';
 import { checkLoginScopes } from './dex/scopes.ts';
 import type { Parts } from './parts.ts';
 import type { Params } from './provider/gate.ts';
-import { decodeSubject } from './subject.ts';
+import { decodeSubject } from '../directory/subject.ts';
 
 /** Is no subject, so the request is refused once we know where to send the error. */
 const BAD_HINT = '!';

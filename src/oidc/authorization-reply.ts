@@ -1,6 +1,6 @@
 import type { Failure } from '../../connectors/failure.ts';
 import type { BrowserMessage } from '../../connectors/services.ts';
-import type { Client } from '../config/sections/clients.ts';
+import type { Client } from '../catalog/client-config.ts';
 import type { AdmittedLogin, Issued } from '../login/downstream.ts';
 import { hashSecret, randomSecret } from '../store/secrets.ts';
 import { oauthDescription, oauthErrorOf } from '../web/failure-reply.ts';

@@ -1,8 +1,8 @@
 import { randomUUID } from 'node:crypto';
-import type { Client } from '../config/sections/clients.ts';
+import type { Client } from '../catalog/client-config.ts';
 import type { Logout } from '../login/downstream.ts';
 import type { Parts } from './parts.ts';
-import { encodeSubject } from './subject.ts';
+import { encodeSubject } from '../directory/subject.ts';
 import { seconds } from './tokens.ts';
 
 const LIFETIME_SECONDS = 120;

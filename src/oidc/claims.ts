@@ -1,7 +1,7 @@
 import type { Identity } from '../../connectors/connector.ts';
 import type { Json } from '../../connectors/services.ts';
 import type { Allowed } from '../policy/decision.ts';
-import { encodeSubject } from './subject.ts';
+import { encodeSubject } from '../directory/subject.ts';
 
 export type Claims = Record<string, Json>;
 

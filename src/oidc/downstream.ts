@@ -1,4 +1,4 @@
-import type { Client } from '../config/sections/clients.ts';
+import type { Client } from '../catalog/client-config.ts';
 import type { Downstream } from '../login/downstream.ts';
 import { staleLogin } from '../login/pending-login.ts';
 import { errorReply, successReply } from './authorization-reply.ts';

@@ -1,7 +1,7 @@
-import { randomText } from '../../connectors/random.ts';
-import type { Client } from '../config/sections/clients.ts';
+import { randomText } from '../../connectors/kit/random.ts';
+import type { Client } from '../catalog/client-config.ts';
 import type { Authentication } from '../login/authentication.ts';
-import type { Subject } from './subject.ts';
+import type { Subject } from '../directory/subject.ts';
 
 /** What is kept of an authorization code. It stays after use, so that a replay is recognised. */
 export interface Code {

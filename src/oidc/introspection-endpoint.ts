@@ -11,8 +11,8 @@ import { accessRequestOf, audienceClaims } from './dex/scopes.ts';
 import type { Parts } from './parts.ts';
 import type { ClientRequest } from './provider/gate.ts';
 import { chainEnd } from './refresh/chain.ts';
-import { checkStanding, grantOfToken } from './refresh/standing.ts';
-import type { Refreshable } from './refresh/standing.ts';
+import { checkStanding, grantOfToken } from './refresh/validity.ts';
+import type { Refreshable } from './refresh/validity.ts';
 import { required } from './refusals.ts';
 import { seconds } from './tokens.ts';
 

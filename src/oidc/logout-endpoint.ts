@@ -6,7 +6,7 @@ import { readParams } from '../web/body.ts';
 import { storyOf } from '../web/request-state.ts';
 import { isListed, withQuery } from './dex/redirects.ts';
 import { hasFormToken, protectedForm } from './form-token.ts';
-import { PATHS } from './offer.ts';
+import { PATHS } from './capabilities.ts';
 import type { Parts } from './parts.ts';
 
 const PARAMETERS = ['id_token_hint', 'client_id', 'post_logout_redirect_uri', 'state'];

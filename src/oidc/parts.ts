@@ -1,7 +1,7 @@
 import type { Core } from '../core.ts';
 import type { DeviceRequests } from './device/requests.ts';
 import type { Signer } from './keys/signer.ts';
-import type { Offer } from './offer.ts';
+import type { Offer } from './capabilities.ts';
 import type { Gate } from './provider/gate.ts';
 import type { Tokens } from './tokens.ts';
 

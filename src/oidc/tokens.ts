@@ -1,7 +1,7 @@
 import { hash, randomUUID } from 'node:crypto';
 import type { Foundation } from '../foundation.ts';
 import type { Admission } from '../login/admission.ts';
-import type { Catalog } from '../login/catalog.ts';
+import type { Catalog } from '../catalog/catalog.ts';
 import type { Claims } from './claims.ts';
 import { audienceClaims } from './dex/scopes.ts';
 import type { Grant } from './grant.ts';

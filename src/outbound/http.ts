@@ -1,5 +1,5 @@
 import { Failure } from '../../connectors/failure.ts';
-import type { InspectedRequest } from '../../connectors/openid/inspected-request.ts';
+import type { InspectedRequest } from '../../connectors/kit/openid/inspected-request.ts';
 import type { HttpClientFactory, HttpReply, HttpRequest, TlsTrust } from '../../connectors/services.ts';
 import { Connections } from './connections.ts';
 import { callFailure, errorCodeOf, send } from './send.ts';

@@ -1,4 +1,4 @@
-import type { AccessRule, AppSelector } from '../config/sections/policy.ts';
+import type { AccessRule, AppSelector } from './config.ts';
 import { audienceNeedsGroups, ofRule, quote, type Audience, type Candidate } from './candidate.ts';
 import type { Objection, Reason } from './decision.ts';
 import { wildcardMatcher } from './wildcard.ts';

@@ -1,4 +1,4 @@
-import type { AccessRule, AppPolicy } from '../config/sections/policy.ts';
+import type { AccessRule, AppPolicy } from './config.ts';
 import { accessNeedsGroups, checkAccess } from './access-rules.ts';
 import { Candidate, quote } from './candidate.ts';
 import { computeClaims } from './custom-claims.ts';

@@ -1,5 +1,5 @@
 import type { z } from 'zod';
-import { parsed } from '../../connectors/fields.ts';
+import { parsed } from '../../connectors/kit/fields.ts';
 import type { Json } from '../../connectors/services.ts';
 import { compile, summaryOf, type Program } from './cel.ts';
 import type { Unknown } from './unknown.ts';

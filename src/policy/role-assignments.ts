@@ -1,4 +1,4 @@
-import type { RoleAssignment } from '../config/sections/policy.ts';
+import type { RoleAssignment } from './config.ts';
 import { audienceNeedsGroups, ofRule, quote, type Audience, type Candidate } from './candidate.ts';
 import type { Reason } from './decision.ts';
 

@@ -1,5 +1,5 @@
 import type { Json } from '../../connectors/services.ts';
-import { ROLE_NAME, type RoleAttributes } from '../config/sections/policy.ts';
+import { ROLE_NAME, type RoleAttributes } from './config.ts';
 import { quote } from './candidate.ts';
 import type { Applicant, AttributeRoles, Objection, Reason } from './decision.ts';
 import { unknownClaim } from './unknown.ts';

@@ -1,5 +1,5 @@
 import type { Json } from '../../connectors/services.ts';
-import type { AppPolicy } from '../config/sections/policy.ts';
+import type { AppPolicy } from './config.ts';
 import type { Candidate } from './candidate.ts';
 import type { Applicant, AttributeRoles, Objection, Reason } from './decision.ts';
 import { assignRoles } from './role-assignments.ts';

@@ -1,5 +1,5 @@
 import type { Identity } from '../../connectors/connector.ts';
-import { hasUnreadable } from '../../connectors/unreadable.ts';
+import { hasUnreadable } from '../../connectors/kit/unreadable.ts';
 
 /** Something that a rule reads, and that the upstream may have kept from us. */
 export interface Unknown {

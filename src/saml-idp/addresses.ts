@@ -1,4 +1,4 @@
-import type { SamlApp } from '../config/sections/saml-provider.ts';
+import type { SamlApp } from './config.ts';
 import type { Applicant } from '../policy/decision.ts';
 import { withinDomains } from '../policy/email.ts';
 

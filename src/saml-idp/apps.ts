@@ -1,7 +1,7 @@
 import type { ConnectorMemory } from '../../connectors/connector.ts';
 import { Failure, messageOf } from '../../connectors/failure.ts';
-import { MetadataFeed } from '../../connectors/saml-kit/metadata-feed.ts';
-import type { SamlApp } from '../config/sections/saml-provider.ts';
+import { MetadataFeed } from '../../connectors/kit/saml/metadata-feed.ts';
+import type { SamlApp } from './config.ts';
 import type { Foundation } from '../foundation.ts';
 import { quote } from '../policy/candidate.ts';
 import { profileOfConfig, profileOfMetadata } from './profile.ts';

@@ -1,6 +1,6 @@
-import { instant, newId, tag } from '../../connectors/saml-kit/markup.ts';
-import type { Markup } from '../../connectors/saml-kit/markup.ts';
-import { BEARER, NAME_ID_FORMATS, NS } from '../../connectors/saml-kit/names.ts';
+import { instant, newId, tag } from '../../connectors/kit/saml/markup.ts';
+import type { Markup } from '../../connectors/kit/saml/markup.ts';
+import { BEARER, NAME_ID_FORMATS, NS } from '../../connectors/kit/saml/names.ts';
 import { FRIENDLY_NAMES } from './attributes.ts';
 import type { Asserted } from './attributes.ts';
 import type { ReplyTo } from './authn-request.ts';

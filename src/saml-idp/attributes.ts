@@ -1,6 +1,6 @@
 import { Failure } from '../../connectors/failure.ts';
 import type { Json } from '../../connectors/services.ts';
-import type { NameIdKind, SamlApp } from '../config/sections/saml-provider.ts';
+import type { NameIdKind, SamlApp } from './config.ts';
 import { quote } from '../policy/candidate.ts';
 import type { Allowed, Applicant } from '../policy/decision.ts';
 import { valueVariables } from '../policy/expression.ts';

@@ -1,8 +1,8 @@
 import { Failure } from '../../connectors/failure.ts';
-import { attributeOf, childOf, childrenOf, flagOf } from '../../connectors/saml-kit/element.ts';
-import type { Element } from '../../connectors/saml-kit/element.ts';
-import { BINDINGS, NAME_ID_FORMATS, NS } from '../../connectors/saml-kit/names.ts';
-import type { NameIdKind } from '../config/sections/saml-provider.ts';
+import { attributeOf, childOf, childrenOf, flagOf } from '../../connectors/kit/saml/element.ts';
+import type { Element } from '../../connectors/kit/saml/element.ts';
+import { BINDINGS, NAME_ID_FORMATS, NS } from '../../connectors/kit/saml/names.ts';
+import type { NameIdKind } from './config.ts';
 import { NOT_SET_UP } from './apps.ts';
 import type { Party } from './apps.ts';
 import { COMPARISONS } from './authn-context.ts';

@@ -1,5 +1,5 @@
 import { Failure } from '../../connectors/failure.ts';
-import type { SamlApp } from '../config/sections/saml-provider.ts';
+import type { SamlApp } from './config.ts';
 import type { AdmittedLogin, Downstream, Issued } from '../login/downstream.ts';
 import { randomSecret } from '../store/secrets.ts';
 import { assertedTo } from './attributes.ts';

@@ -1,12 +1,12 @@
 import type { X509Certificate } from 'node:crypto';
 import { promisify } from 'node:util';
 import type { EncryptOptions } from 'xml-encryption';
-import { DIGESTS } from '../../connectors/saml-kit/algorithms.ts';
-import { attributeOf, childOf, textOf, type Element } from '../../connectors/saml-kit/element.ts';
-import { Markup, tag } from '../../connectors/saml-kit/markup.ts';
-import type { Key } from '../../connectors/saml-kit/metadata.ts';
-import { NS } from '../../connectors/saml-kit/names.ts';
-import type { SamlApp } from '../config/sections/saml-provider.ts';
+import { DIGESTS } from '../../connectors/kit/saml/algorithms.ts';
+import { attributeOf, childOf, textOf, type Element } from '../../connectors/kit/saml/element.ts';
+import { Markup, tag } from '../../connectors/kit/saml/markup.ts';
+import type { Key } from '../../connectors/kit/saml/metadata.ts';
+import { NS } from '../../connectors/kit/saml/names.ts';
+import type { SamlApp } from './config.ts';
 
 const XENC11 = 'http://www.w3.org/2009/xmlenc11#';
 

@@ -1,6 +1,6 @@
 import type { Context } from 'koa';
 import { Failure } from '../../connectors/failure.ts';
-import type { SamlApp } from '../config/sections/saml-provider.ts';
+import type { SamlApp } from './config.ts';
 import { staleLogin } from '../login/pending-login.ts';
 import { hashSecret, randomSecret } from '../store/secrets.ts';
 import { Table } from '../store/table.ts';

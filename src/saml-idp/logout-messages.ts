@@ -1,6 +1,6 @@
-import { instant, protocolMessage, status, tag } from '../../connectors/saml-kit/markup.ts';
-import { STATUS_SUCCESS } from '../../connectors/saml-kit/names.ts';
-import { sendMessage } from '../../connectors/saml-kit/send.ts';
+import { instant, protocolMessage, status, tag } from '../../connectors/kit/saml/markup.ts';
+import { STATUS_SUCCESS } from '../../connectors/kit/saml/names.ts';
+import { sendMessage } from '../../connectors/kit/saml/send.ts';
 import type { BrowserMessage } from '../../connectors/services.ts';
 import type { Party } from './apps.ts';
 import { nameIdTag } from './assertion.ts';

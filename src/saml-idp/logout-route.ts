@@ -1,7 +1,7 @@
 import type { Context } from 'koa';
 import type { UpstreamReply } from '../../connectors/connector.ts';
-import { attributeOf, childOf, childrenOf, statusOf, timeOf } from '../../connectors/saml-kit/element.ts';
-import { NS, STATUS_SUCCESS } from '../../connectors/saml-kit/names.ts';
+import { attributeOf, childOf, childrenOf, statusOf, timeOf } from '../../connectors/kit/saml/element.ts';
+import { NS, STATUS_SUCCESS } from '../../connectors/kit/saml/names.ts';
 import type { Session } from '../login/sessions.ts';
 import { readCarriedMessage } from '../web/body.ts';
 import { logFieldsOf } from '../web/request-state.ts';

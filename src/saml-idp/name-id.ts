@@ -1,8 +1,8 @@
 import { Failure } from '../../connectors/failure.ts';
-import { NAME_ID_FORMATS } from '../../connectors/saml-kit/names.ts';
+import { NAME_ID_FORMATS } from '../../connectors/kit/saml/names.ts';
 import type { Json } from '../../connectors/services.ts';
-import { NAME_ID_KINDS } from '../config/sections/saml-provider.ts';
-import type { NameIdKind, SamlApp } from '../config/sections/saml-provider.ts';
+import { NAME_ID_KINDS } from './config.ts';
+import type { NameIdKind, SamlApp } from './config.ts';
 import type { Applicant } from '../policy/decision.ts';
 import { valueVariables } from '../policy/expression.ts';
 import type { Expression } from '../policy/expression.ts';

@@ -1,7 +1,7 @@
-import { keyInfo, tag } from '../../connectors/saml-kit/markup.ts';
-import type { Markup } from '../../connectors/saml-kit/markup.ts';
-import { BINDINGS, NAME_ID_FORMATS, NS } from '../../connectors/saml-kit/names.ts';
-import { NAME_ID_KINDS } from '../config/sections/saml-provider.ts';
+import { keyInfo, tag } from '../../connectors/kit/saml/markup.ts';
+import type { Markup } from '../../connectors/kit/saml/markup.ts';
+import { BINDINGS, NAME_ID_FORMATS, NS } from '../../connectors/kit/saml/names.ts';
+import { NAME_ID_KINDS } from './config.ts';
 import type { Route } from '../web/route.ts';
 import type { SamlParts } from './parts.ts';
 import { PATHS } from './provider.ts';

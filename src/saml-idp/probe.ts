@@ -1,11 +1,11 @@
 import type { ProbeResult } from '../../connectors/connector.ts';
 import { messageOf } from '../../connectors/failure.ts';
-import { expiryNotice } from '../../connectors/saml-kit/expiry.ts';
-import { METADATA_LIMITS } from '../../connectors/saml-kit/limits.ts';
-import { decodeXml } from '../../connectors/saml-kit/xml-text.ts';
+import { expiryNotice } from '../../connectors/kit/saml/expiry.ts';
+import { METADATA_LIMITS } from '../../connectors/kit/saml/limits.ts';
+import { decodeXml } from '../../connectors/kit/saml/xml-text.ts';
 import type { HttpClientFactory } from '../../connectors/services.ts';
 import type { Config } from '../config/schema.ts';
-import type { SamlApp } from '../config/sections/saml-provider.ts';
+import type { SamlApp } from './config.ts';
 import { profileOfConfig, profileOfMetadata } from './profile.ts';
 import type { Profile } from './profile.ts';
 

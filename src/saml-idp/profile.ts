@@ -1,11 +1,11 @@
 import type { X509Certificate } from 'node:crypto';
 import { Failure } from '../../connectors/failure.ts';
-import { childrenOf, flagOf } from '../../connectors/saml-kit/element.ts';
-import { endpointsOf, readRole } from '../../connectors/saml-kit/metadata.ts';
-import { NS } from '../../connectors/saml-kit/names.ts';
-import type { Binding } from '../../connectors/saml-kit/names.ts';
-import { givenMetadata } from '../config/sections/saml-provider.ts';
-import type { SamlApp } from '../config/sections/saml-provider.ts';
+import { childrenOf, flagOf } from '../../connectors/kit/saml/element.ts';
+import { endpointsOf, readRole } from '../../connectors/kit/saml/metadata.ts';
+import { NS } from '../../connectors/kit/saml/names.ts';
+import type { Binding } from '../../connectors/kit/saml/names.ts';
+import { givenMetadata } from './config.ts';
+import type { SamlApp } from './config.ts';
 import { chooseEncryption, type Encryption } from './encrypt.ts';
 
 /** What we know of an app as a SAML party, from its metadata or from the keys that stand in for it. */

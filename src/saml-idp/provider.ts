@@ -1,11 +1,11 @@
 import { createHmac, createPrivateKey } from 'node:crypto';
 import type { X509Certificate } from 'node:crypto';
-import { storedKeyPair } from '../../connectors/saml-kit/certificate.ts';
-import type { KeyPair } from '../../connectors/saml-kit/certificate.ts';
-import { providerSettings } from '../config/sections/saml-provider.ts';
-import type { SigningKey } from '../config/sections/saml-provider.ts';
+import { storedKeyPair } from '../../connectors/kit/saml/certificate.ts';
+import type { KeyPair } from '../../connectors/kit/saml/certificate.ts';
+import { providerSettings } from './config.ts';
+import type { SigningKey } from './config.ts';
 import type { Foundation } from '../foundation.ts';
-import { memoryOf } from '../login/open-upstream.ts';
+import { memoryOf } from '../catalog/open-upstream.ts';
 import { storedKey } from '../store/secrets.ts';
 
 export const PATHS = { metadata: '/saml/metadata', sso: '/saml/sso', slo: '/saml/slo' } as const;

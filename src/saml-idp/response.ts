@@ -1,9 +1,9 @@
 import { Failure } from '../../connectors/failure.ts';
-import { protocolMessage, status } from '../../connectors/saml-kit/markup.ts';
-import type { Markup } from '../../connectors/saml-kit/markup.ts';
-import { STATUS_SUCCESS } from '../../connectors/saml-kit/names.ts';
-import { sendMessage } from '../../connectors/saml-kit/send.ts';
-import { signXml } from '../../connectors/saml-kit/sign.ts';
+import { protocolMessage, status } from '../../connectors/kit/saml/markup.ts';
+import type { Markup } from '../../connectors/kit/saml/markup.ts';
+import { STATUS_SUCCESS } from '../../connectors/kit/saml/names.ts';
+import { sendMessage } from '../../connectors/kit/saml/send.ts';
+import { signXml } from '../../connectors/kit/saml/sign.ts';
 import type { BrowserMessage } from '../../connectors/services.ts';
 import type { Party } from './apps.ts';
 import { assertionTag } from './assertion.ts';

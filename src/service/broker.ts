@@ -1,17 +1,17 @@
 import type { X509Certificate } from 'node:crypto';
 import type { RequestListener } from 'node:http';
 import type { Json } from '../../connectors/services.ts';
-import { withStoredEntries } from '../admin/stored-catalog.ts';
+import { withStoredEntries } from '../catalog/stored-catalog.ts';
 import type { Config } from '../config/schema.ts';
 import { createCore } from '../core.ts';
 import type { Core } from '../core.ts';
 import type { Foundation } from '../foundation.ts';
 import { callbackRoutes } from '../login/callback-routes.ts';
-import { fixedCatalog } from '../login/catalog.ts';
-import type { Catalog, Upstream } from '../login/catalog.ts';
-import { openUpstream } from '../login/open-upstream.ts';
+import { fixedCatalog } from '../catalog/catalog.ts';
+import type { Catalog, Upstream } from '../catalog/catalog.ts';
+import { openUpstream } from '../catalog/open-upstream.ts';
 import { pageRoutes } from '../login/page-routes.ts';
-import { openOidcSide } from '../oidc/side.ts';
+import { openOidcSide } from '../oidc/routes.ts';
 import { Traces } from '../telemetry/trace.ts';
 import { createWebApp } from '../web/app.ts';
 import { frontRoutes } from '../web/front-routes.ts';
@@ -70,7 +70,7 @@ async function openCatalog(foundation: Foundation, closers: Closers): Promise<Ca
   const index = closers.push(() => opened.close()) - 1;
   for (const entry of config.connectors) upstreams.push(await openUpstream(foundation, entry));
   if (config.enablePasswordDB) {
-    upstreams.push((await import('../users/local/upstream.ts')).localUpstream(foundation));
+    upstreams.push((await import('../accounts/upstream.ts')).localUpstream(foundation));
   }
   const catalog = withStoredEntries(foundation, fixedCatalog(config.staticClients, upstreams));
   closers[index] = () => catalog.close();
@@ -81,11 +81,11 @@ async function accountRoutes(core: Core): Promise<Route[]> {
   const { enablePasswordDB, mfa, connectors } = core.config;
   const routes: Route[] = [];
   if (enablePasswordDB || mfa.authenticators.length > 0) {
-    routes.push(...(await import('../users/local/routes.ts')).localRoutes(core));
+    routes.push(...(await import('../accounts/routes.ts')).localRoutes(core));
   }
   if (connectors.some(({ scim }) => scim)) {
-    await (await import('../users/scim/guest-index.ts')).indexStoredGuests(core);
-    routes.push(...(await import('../users/scim/routes.ts')).scimRoutes(core));
+    await (await import('../scim/guest-index.ts')).indexStoredGuests(core);
+    routes.push(...(await import('../scim/routes.ts')).scimRoutes(core));
   }
   return routes;
 }
@@ -99,7 +99,7 @@ async function assemble(
   const core = await createCore(foundation, await openCatalog(foundation, closers));
   const oidc = await openOidcSide(core);
   const servesSaml = config.samlProvider?.enabled ?? config.samlApps.length > 0;
-  const saml = servesSaml ? await (await import('../saml-idp/side.ts')).openSamlSide(core) : undefined;
+  const saml = servesSaml ? await (await import('../saml-idp/routes.ts')).openSamlSide(core) : undefined;
   closers.push(() => saml?.close());
 
   const routes = [

@@ -12,7 +12,7 @@ import { createLogger } from '../telemetry/logger.ts';
 import type { LogOutput, ReloadableLogger } from '../telemetry/logger.ts';
 import type { Metrics } from '../telemetry/metrics.ts';
 import { NO_OBSERVER } from '../telemetry/observer.ts';
-import { VERSION } from '../version.ts';
+import { VERSION } from '../telemetry/version.ts';
 import { openBroker } from './broker.ts';
 import type { Broker, Surroundings } from './broker.ts';
 import { describeChanges, keysNeedingRestart } from './config-changes.ts';
@@ -143,7 +143,7 @@ export class Service {
       this.#listeners.push(this.#tls);
     }
     if (grpc.addr) {
-      const { startGrpc } = await import('../admin/server.ts');
+      const { startGrpc } = await import('../grpc/server.ts');
       const server = await startGrpc(() => this.broker, this.log, this.options.env);
       this.#grpc = server;
       this.#listeners.push({ drain: () => server.stop() });

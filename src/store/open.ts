@@ -1,6 +1,6 @@
 import { Failure } from '../../connectors/failure.ts';
 import type { Logger } from '../../connectors/services.ts';
-import type { StorageConfig } from '../config/sections/storage.ts';
+import type { StorageConfig } from './config.ts';
 import type { Backend } from './backend.ts';
 import { EncryptedStore } from './encryption/encrypted-store.ts';
 import { KeyChange } from './encryption/key-change.ts';

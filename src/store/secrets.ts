@@ -1,5 +1,5 @@
 import { createHmac, hash, timingSafeEqual } from 'node:crypto';
-import { randomText } from '../../connectors/random.ts';
+import { randomText } from '../../connectors/kit/random.ts';
 import type { Store } from './store.ts';
 import { Table } from './table.ts';
 

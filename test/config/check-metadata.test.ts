@@ -3,7 +3,7 @@ import { narthex } from '../support/cli.ts';
 import { appMetadata, samlApp } from '../support/saml-app.ts';
 import { makeIdpKeys } from '../support/saml-idp.ts';
 import { metadataXml } from '../support/saml-messages.ts';
-import { run } from '../users/support.ts';
+import { run } from '../support/users.ts';
 import { configFile, ISSUER, saved } from './support.ts';
 
 const [{ certificate }, old] = await Promise.all([makeIdpKeys(), makeIdpKeys(Date.UTC(2001, 0))]);

@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { stringify } from 'yaml';
-import { makeKeyPair } from '../../connectors/saml-kit/certificate.ts';
+import { makeKeyPair } from '../../connectors/kit/saml/certificate.ts';
 import { loadConfig } from '../../src/config/load.ts';
 import { app, check, CLIENT, configFile, ISSUER, MINIMAL, oidcConnector, saved } from './support.ts';
 

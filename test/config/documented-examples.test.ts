@@ -4,7 +4,7 @@ import { fileURLToPath } from 'node:url';
 import bcrypt from 'bcrypt';
 import { expect, test } from 'vitest';
 import { parseDocument, visit } from 'yaml';
-import { makeKeyPair } from '../../connectors/saml-kit/certificate.ts';
+import { makeKeyPair } from '../../connectors/kit/saml/certificate.ts';
 import { checkFile, MINIMAL, oidcConnector, saved } from './support.ts';
 
 const root = fileURLToPath(new URL('../..', import.meta.url));

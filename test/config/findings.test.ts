@@ -1,5 +1,5 @@
 import { afterEach, describe, expect, test, vi } from 'vitest';
-import { makeKeyPair } from '../../connectors/saml-kit/certificate.ts';
+import { makeKeyPair } from '../../connectors/kit/saml/certificate.ts';
 import { loadConfig } from '../../src/config/load.ts';
 import { app, check, CLIENT, configFile, ISSUER, oidcConnector, saved } from './support.ts';
 

@@ -2,7 +2,7 @@ import { X509Certificate } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { parse, stringify } from 'yaml';
-import { makeKeyPair } from '../../connectors/saml-kit/certificate.ts';
+import { makeKeyPair } from '../../connectors/kit/saml/certificate.ts';
 import { narthex } from '../support/cli.ts';
 import { check, checkFile, EXAMPLE, EXAMPLE_ENV, oidcConnector, saved } from './support.ts';
 

@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { loadConfig } from '../../src/config/load.ts';
 import { parseValue } from '../../src/config/parse-value.ts';
-import { connectorSchema } from '../../src/config/sections/connectors.ts';
+import { connectorSchema } from '../../src/catalog/connector-config.ts';
 import { check, configFile, oidcConnector, saved } from './support.ts';
 
 const HASH = '$2a$10$AB3.Fq7lXo0rP1sT9uVwYeZ2c4D6f8H0jK1mN3pQ5rS7tU9vW1xYa';

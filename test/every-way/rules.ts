@@ -1,5 +1,5 @@
-import { keyOf } from '../../src/users/tables.ts';
-import { scim, scimClient } from '../users/scim-client.ts';
+import { keyOf } from '../../src/directory/tables.ts';
+import { scim, scimClient } from '../support/scim-client.ts';
 
 const PROD = { appLabels: { env: 'prod' } };
 const OPEN = { name: 'open', allow: { appLabels: { '*': '*' } } };

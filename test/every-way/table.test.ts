@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { beforeAll, describe, expect, test } from 'vitest';
-import { Directory } from '../../src/users/directory.ts';
+import { Directory } from '../../src/directory/directory.ts';
 import { appOf, discoveryOf, EVERYTHING, startWithIdp } from '../oidc/support.ts';
 import { open, sqlite } from '../store/support.ts';
 import { client, REDIRECT_URI } from '../support/app.ts';

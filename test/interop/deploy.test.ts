@@ -8,7 +8,7 @@ import { promisify } from 'node:util';
 import { Agent, getGlobalDispatcher, setGlobalDispatcher } from 'undici';
 import { expect, onTestFinished, test } from 'vitest';
 import { parse } from 'yaml';
-import { makeKeyPair } from '../../connectors/saml-kit/certificate.ts';
+import { makeKeyPair } from '../../connectors/kit/saml/certificate.ts';
 import { TestApp } from '../support/app.ts';
 import { startBroker } from '../support/broker.ts';
 import { atEnd, scratchFolder } from '../support/cleanup.ts';

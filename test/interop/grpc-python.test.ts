@@ -2,7 +2,7 @@ import { execFile } from 'node:child_process';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 import { expect, test } from 'vitest';
-import { asFiles, PROTO } from '../admin/support.ts';
+import { asFiles, PROTO } from '../grpc/support.ts';
 import { REDIRECT_URI, TestApp } from '../support/app.ts';
 import { makeAuthority } from '../support/authority.ts';
 import { startBroker } from '../support/broker.ts';

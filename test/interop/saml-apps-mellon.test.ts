@@ -1,5 +1,5 @@
 import { beforeAll, beforeEach, describe, expect, test } from 'vitest';
-import { makeKeyPair } from '../../connectors/saml-kit/certificate.ts';
+import { makeKeyPair } from '../../connectors/kit/saml/certificate.ts';
 import { startBroker } from '../support/broker.ts';
 import { startApache } from './support/apache.ts';
 import { startChromium } from './support/chromium.ts';

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { fileURLToPath } from 'node:url';
 import { beforeAll, beforeEach, describe, expect, test } from 'vitest';
-import { makeKeyPair } from '../../connectors/saml-kit/certificate.ts';
+import { makeKeyPair } from '../../connectors/kit/saml/certificate.ts';
 import { startBroker } from '../support/broker.ts';
 import { APP_ORIGIN, Browser } from '../support/browser.ts';
 import { atEnd, scratchFolder } from '../support/cleanup.ts';

@@ -3,7 +3,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { Failure } from '../../connectors/failure.ts';
 import { openResponse } from '../../connectors/saml/response/open.ts';
-import { startRig } from '../saml/support.ts';
+import { startRig } from '../connectors/saml/support.ts';
 import { SAML_MIRA } from '../support/saml-idp.ts';
 import { DSIG, SAML } from '../support/saml-messages.ts';
 import { signWithXmlsec, xmlsecVerifies } from './support/xmlsec.ts';

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { startRig, swap } from '../saml/support.ts';
+import { startRig, swap } from '../connectors/saml/support.ts';
 import { Browser } from '../support/browser.ts';
 import { startSamlIdp } from '../support/saml-idp.ts';
 import { certificateBody, DSIG, EXCLUSIVE, SAML } from '../support/saml-messages.ts';

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { startRig, swap } from '../saml/support.ts';
+import { startRig, swap } from '../connectors/saml/support.ts';
 import { encryptPart, XENC, XENC11 } from '../support/saml-encryption.ts';
 import { certificateBody, EXCLUSIVE, inSeconds, pss, SAML } from '../support/saml-messages.ts';
 import {

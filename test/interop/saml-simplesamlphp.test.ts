@@ -1,7 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, expect, test } from 'vitest';
-import { appEntry } from '../saml/support.ts';
+import { appEntry } from '../connectors/saml/support.ts';
 import { REDIRECT_URI } from '../support/app.ts';
 import { startBroker } from '../support/broker.ts';
 import { Browser } from '../support/browser.ts';

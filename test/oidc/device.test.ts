@@ -1,7 +1,7 @@
 import { beforeAll, describe, expect, test } from 'vitest';
 import { client, REDIRECT_URI } from '../support/app.ts';
 import { Browser } from '../support/browser.ts';
-import { SCIM_TOKEN, scimClient } from '../users/scim-client.ts';
+import { SCIM_TOKEN, scimClient } from '../support/scim-client.ts';
 import {
   appOf,
   breakStore,

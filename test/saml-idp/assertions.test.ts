@@ -2,7 +2,7 @@ import { promisify } from 'node:util';
 import fc from 'fast-check';
 import { beforeAll, beforeEach, describe, expect, test } from 'vitest';
 import { decrypt } from 'xml-encryption';
-import { makeKeyPair } from '../../connectors/saml-kit/certificate.ts';
+import { makeKeyPair } from '../../connectors/kit/saml/certificate.ts';
 import { startBroker } from '../support/broker.ts';
 import { Browser } from '../support/browser.ts';
 import { MIRA, startOidcIdp } from '../support/oidc-idp.ts';

@@ -1,5 +1,5 @@
 import { beforeAll, beforeEach, describe, expect, test } from 'vitest';
-import { makeKeyPair } from '../../connectors/saml-kit/certificate.ts';
+import { makeKeyPair } from '../../connectors/kit/saml/certificate.ts';
 import { client } from '../support/app.ts';
 import { startBroker } from '../support/broker.ts';
 import { APP_ORIGIN, Browser } from '../support/browser.ts';

@@ -1,6 +1,6 @@
 import { beforeAll, beforeEach, describe, expect, test } from 'vitest';
 import { pass } from '../oidc/support.ts';
-import { makeKeyPair } from '../../connectors/saml-kit/certificate.ts';
+import { makeKeyPair } from '../../connectors/kit/saml/certificate.ts';
 import { startBroker } from '../support/broker.ts';
 import { Browser } from '../support/browser.ts';
 import { MIRA, startOidcIdp } from '../support/oidc-idp.ts';

@@ -2,7 +2,7 @@ import { X509Certificate } from 'node:crypto';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
-import { makeKeyPair } from '../../connectors/saml-kit/certificate.ts';
+import { makeKeyPair } from '../../connectors/kit/saml/certificate.ts';
 import { loadConfig } from '../../src/config/load.ts';
 import { startBroker } from '../support/broker.ts';
 import { Browser } from '../support/browser.ts';

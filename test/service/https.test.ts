@@ -4,7 +4,7 @@ import { writeFileSync } from 'node:fs';
 import { connect } from 'node:tls';
 import { Agent, request } from 'undici';
 import { beforeAll, expect, test, vi } from 'vitest';
-import { makeKeyPair } from '../../connectors/saml-kit/certificate.ts';
+import { makeKeyPair } from '../../connectors/kit/saml/certificate.ts';
 import { startBroker } from '../support/broker.ts';
 import { startOidcIdp } from '../support/oidc-idp.ts';
 

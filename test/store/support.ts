@@ -1,7 +1,7 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
-import { storageSection } from '../../src/config/sections/storage.ts';
+import { storageSection } from '../../src/store/config.ts';
 import { openStore } from '../../src/store/open.ts';
 import { createLogger } from '../../src/telemetry/logger.ts';
 import { atEnd, scratchFolder } from '../support/cleanup.ts';

@@ -1,8 +1,8 @@
 import { randomUUID, verify, X509Certificate } from 'node:crypto';
 import { deflateRawSync, inflateRawSync } from 'node:zlib';
 import { SignedXml } from 'xml-crypto';
-import { descendants } from '../../connectors/saml-kit/element.ts';
-import { parseXml } from '../../connectors/saml-kit/parse.ts';
+import { descendants } from '../../connectors/kit/saml/element.ts';
+import { parseXml } from '../../connectors/kit/saml/parse.ts';
 import { APP_ORIGIN, Browser } from './browser.ts';
 import { RSA_SHA256, signWithXmlCrypto } from './saml-messages.ts';
 

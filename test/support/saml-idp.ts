@@ -1,5 +1,5 @@
 import { deflateRawSync, inflateRawSync } from 'node:zlib';
-import { makeKeyPair } from '../../connectors/saml-kit/certificate.ts';
+import { makeKeyPair } from '../../connectors/kit/saml/certificate.ts';
 import { startHttpServer } from './http-server.ts';
 import { PREFIXES, SUCCESS, RSA_SHA256, inSeconds, metadataXml, nameIdXml, newId } from './saml-messages.ts';
 import { responseXml, signWithXmlCrypto } from './saml-messages.ts';

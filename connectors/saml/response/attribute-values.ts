@@ -1,7 +1,7 @@
 import type { KeyObject } from 'node:crypto';
-import { attributeOf, is, type Element } from '../../saml-kit/element.ts';
-import { NS } from '../../saml-kit/names.ts';
-import { mismatch } from '../../saml-kit/refusal.ts';
+import { attributeOf, is, type Element } from '../../kit/saml/element.ts';
+import { NS } from '../../kit/saml/names.ts';
+import { mismatch } from '../../kit/saml/refusal.ts';
 import { all } from './children.ts';
 import { decryptElement } from './decrypt.ts';
 

@@ -1,6 +1,6 @@
-import { childOf, childrenOf, type Element } from '../../saml-kit/element.ts';
-import { NS } from '../../saml-kit/names.ts';
-import { mismatch } from '../../saml-kit/refusal.ts';
+import { childOf, childrenOf, type Element } from '../../kit/saml/element.ts';
+import { NS } from '../../kit/saml/names.ts';
+import { mismatch } from '../../kit/saml/refusal.ts';
 
 /**
  * Decrypted text may inherit a prefix whose declaration no signature covers. Changing that declaration would hide

@@ -1,11 +1,11 @@
 import { createDecipheriv, type CipherGCMTypes, type KeyObject } from 'node:crypto';
 import { Failure } from '../../failure.ts';
-import { attributeOf, childOf, childrenOf, is, type Element } from '../../saml-kit/element.ts';
-import { Markup, tag } from '../../saml-kit/markup.ts';
-import { NS } from '../../saml-kit/names.ts';
-import { parseXml } from '../../saml-kit/parse.ts';
-import { mismatch, refusal } from '../../saml-kit/refusal.ts';
-import { withoutDeclaration } from '../../saml-kit/xml-text.ts';
+import { attributeOf, childOf, childrenOf, is, type Element } from '../../kit/saml/element.ts';
+import { Markup, tag } from '../../kit/saml/markup.ts';
+import { NS } from '../../kit/saml/names.ts';
+import { parseXml } from '../../kit/saml/parse.ts';
+import { mismatch, refusal } from '../../kit/saml/refusal.ts';
+import { withoutDeclaration } from '../../kit/saml/xml-text.ts';
 import { CONTENT_CIPHERS, KEY_CIPHERS } from '../ciphers.ts';
 
 /** Each costs an RSA operation. An IdP sends one for each of our keys that it knows. */

@@ -1,6 +1,6 @@
 import type { KeyObject } from 'node:crypto';
-import type { Element } from '../../saml-kit/element.ts';
-import { mismatch } from '../../saml-kit/refusal.ts';
+import type { Element } from '../../kit/saml/element.ts';
+import { mismatch } from '../../kit/saml/refusal.ts';
 import { one } from './children.ts';
 import { decryptElement } from './decrypt.ts';
 

@@ -1,10 +1,10 @@
 import type { KeyObject } from 'node:crypto';
 import { Failure } from '../../failure.ts';
-import type { Trust } from '../../saml-kit/algorithms.ts';
-import { attributeOf, issuerOf, type Element } from '../../saml-kit/element.ts';
-import { parseCanonical, withSource, type Source } from '../../saml-kit/parse.ts';
-import { mismatch } from '../../saml-kit/refusal.ts';
-import { verifyEnveloped, type Signed } from '../../saml-kit/verify.ts';
+import type { Trust } from '../../kit/saml/algorithms.ts';
+import { attributeOf, issuerOf, type Element } from '../../kit/saml/element.ts';
+import { parseCanonical, withSource, type Source } from '../../kit/saml/parse.ts';
+import { mismatch } from '../../kit/saml/refusal.ts';
+import { verifyEnveloped, type Signed } from '../../kit/saml/verify.ts';
 import { readAssertion } from './assertion.ts';
 import { decryptedXml, decryptionFailure, soleContent, usesCbc } from './decrypt.ts';
 import { checkIssuer, checkVersion, type Opened } from './profile.ts';

@@ -1,6 +1,6 @@
 import type { UpstreamReply } from '../../connector.ts';
-import { carriedXml } from '../../saml-kit/carried.ts';
-import { mismatch } from '../../saml-kit/refusal.ts';
+import { carriedXml } from '../../kit/saml/binding-decoding.ts';
+import { mismatch } from '../../kit/saml/refusal.ts';
 import type { Sealed } from './open.ts';
 import type { Opened } from './profile.ts';
 import type { Sketch } from './sketch.ts';

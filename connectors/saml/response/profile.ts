@@ -1,6 +1,6 @@
-import { instant } from '../../saml-kit/markup.ts';
-import { BEARER } from '../../saml-kit/names.ts';
-import { mismatch } from '../../saml-kit/refusal.ts';
+import { instant } from '../../kit/saml/markup.ts';
+import { BEARER } from '../../kit/saml/names.ts';
+import { mismatch } from '../../kit/saml/refusal.ts';
 import type { Assertion, Bearer, Period } from './assertion.ts';
 
 // The rules of the Web Browser SSO profile (SAML Profiles 4.1.4.2 and 4.1.4.3).

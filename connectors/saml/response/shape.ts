@@ -1,6 +1,6 @@
-import { descendants, is, statusOf, type Element } from '../../saml-kit/element.ts';
-import { NS, STATUS_SUCCESS } from '../../saml-kit/names.ts';
-import { mismatch, refusal } from '../../saml-kit/refusal.ts';
+import { descendants, is, statusOf, type Element } from '../../kit/saml/element.ts';
+import { NS, STATUS_SUCCESS } from '../../kit/saml/names.ts';
+import { mismatch, refusal } from '../../kit/saml/refusal.ts';
 
 // A narrower shape than OASIS's schema: the one assertion and its signatures have one place each,
 // which leaves nowhere to hide a second copy.

@@ -1,8 +1,8 @@
 import { setImmediate } from 'node:timers/promises';
-import type { Trust } from '../../saml-kit/algorithms.ts';
-import { attributeOf } from '../../saml-kit/element.ts';
-import { withSource } from '../../saml-kit/parse.ts';
-import { checkSigner, claimedSignature, type ClaimedSignature } from '../../saml-kit/verify.ts';
+import type { Trust } from '../../kit/saml/algorithms.ts';
+import { attributeOf } from '../../kit/saml/element.ts';
+import { withSource } from '../../kit/saml/parse.ts';
+import { checkSigner, claimedSignature, type ClaimedSignature } from '../../kit/saml/verify.ts';
 import { contentKeyOf, usesCbc, wrappedKeysOf } from './decrypt.ts';
 import { claimedIssuers, hidingCause, unsigned, type Sealed } from './open.ts';
 import { checkIssuer, checkVersion } from './profile.ts';

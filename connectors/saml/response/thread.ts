@@ -1,7 +1,7 @@
 import { createRequire } from 'node:module';
 import { Worker } from 'node:worker_threads';
 import { Failure, messageOf, type FailureKind } from '../../failure.ts';
-import { FairQueue } from '../../fair-queue.ts';
+import { FairQueue } from '../../kit/fair-queue.ts';
 import type { Fields } from '../../services.ts';
 import type { Results, Task } from './tasks.ts';
 

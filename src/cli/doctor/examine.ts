@@ -2,10 +2,10 @@ import { X509Certificate } from 'node:crypto';
 import { isIP } from 'node:net';
 import type { ProbeReport, ProbeResult } from '../../../connectors/connector.ts';
 import { messageOf } from '../../../connectors/failure.ts';
-import { expiryDate, expiryNotice } from '../../../connectors/saml-kit/expiry.ts';
+import { expiryDate, expiryNotice } from '../../../connectors/kit/saml/expiry.ts';
 import type { Config } from '../../config/schema.ts';
 import type { Core } from '../../core.ts';
-import type { Upstream } from '../../login/catalog.ts';
+import type { Upstream } from '../../catalog/catalog.ts';
 import { withCore } from '../../service/offline.ts';
 import { probeStore } from './store.ts';
 
@@ -85,7 +85,7 @@ async function examineSamlApps({ config, http, now, url }: Core): Promise<Examin
 
 async function examineMail(config: Config): Promise<Examination | undefined> {
   if (!config.mfa.authenticators.some(({ type }) => type === 'Email')) return undefined;
-  const { probeSmtp } = await import('../../users/local/smtp-probe.ts');
+  const { probeSmtp } = await import('../../factors/smtp-probe.ts');
   return { subject: 'mail', results: await probeSmtp(config), consoleValues: {} };
 }
 

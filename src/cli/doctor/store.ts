@@ -3,7 +3,7 @@ import { accessSync, constants, existsSync } from 'node:fs';
 import { dirname } from 'node:path';
 import type { ProbeResult } from '../../../connectors/connector.ts';
 import { Failure, messageOf } from '../../../connectors/failure.ts';
-import type { StorageConfig } from '../../config/sections/storage.ts';
+import type { StorageConfig } from '../../store/config.ts';
 import { openStore } from '../../store/open.ts';
 import { isInMemory, locateSqlite } from '../../store/sqlite/location.ts';
 import { createLogger } from '../../telemetry/logger.ts';

@@ -1,5 +1,5 @@
 import { messageOf } from '../../../connectors/failure.ts';
-import { clientOf, connectorOf, storedClients, storedConnectors } from '../../admin/stored-entries.ts';
+import { clientOf, connectorOf, storedClients, storedConnectors } from '../../catalog/stored-entries.ts';
 import type { LoadedConfig } from '../../config/load.ts';
 import type { Store } from '../../store/store.ts';
 import type { Table } from '../../store/table.ts';

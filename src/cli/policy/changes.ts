@@ -1,8 +1,8 @@
 import type { Config } from '../../config/schema.ts';
-import { encodeSubject } from '../../oidc/subject.ts';
+import { encodeSubject } from '../../directory/subject.ts';
 import { rulesFor } from '../../policy/access-rules.ts';
 import type { Allowed } from '../../policy/decision.ts';
-import { applicantOf, type StoredUser } from '../../users/user.ts';
+import { applicantOf, type StoredUser } from '../../directory/user.ts';
 import { decisionFor } from './outcome.ts';
 import { appsOf, connectorsOf, type TargetApp, type TargetConnector } from './targets.ts';
 

@@ -1,6 +1,6 @@
 import { Failure } from '../../../connectors/failure.ts';
 import { loadConfig, type LoadedConfig } from '../../config/load.ts';
-import type { ConnectorEntry } from '../../config/sections/connectors.ts';
+import type { ConnectorEntry } from '../../catalog/connector-config.ts';
 import type { Core } from '../../core.ts';
 
 interface Needs {

@@ -1,11 +1,11 @@
-import { readConfigFile } from '../../../connectors/config-files.ts';
+import { readConfigFile } from '../../../connectors/kit/config-files.ts';
 import { Failure } from '../../../connectors/failure.ts';
 import type { LoadedConfig } from '../../config/load.ts';
 import type { Core } from '../../core.ts';
 import { quote } from '../../policy/candidate.ts';
 import type { Applicant } from '../../policy/decision.ts';
 import { newStory, noteTaker, type Step } from '../../telemetry/story.ts';
-import { applicantOf } from '../../users/user.ts';
+import { applicantOf } from '../../directory/user.ts';
 import { findUser, nameOf } from '../users/find.ts';
 import { blankApplicant, speaksSaml } from './described-user.ts';
 import { withBroker } from './offline-broker.ts';

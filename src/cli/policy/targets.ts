@@ -1,9 +1,9 @@
 import type { Command } from 'commander';
 import type { Config } from '../../config/schema.ts';
-import type { Client } from '../../config/sections/clients.ts';
-import { LOCAL_CONNECTOR } from '../../config/sections/connectors.ts';
+import type { Client } from '../../catalog/client-config.ts';
+import { LOCAL_CONNECTOR } from '../../catalog/connector-config.ts';
 import { quote } from '../../policy/candidate.ts';
-import type { UserSource } from '../../users/user.ts';
+import type { UserSource } from '../../directory/user.ts';
 
 /** The command or a test case names something that is not there. */
 export class BadChoice extends Error {

@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { z } from 'zod';
-import { text } from '../../../connectors/fields.ts';
+import { text } from '../../../connectors/kit/fields.ts';
 import type { Json } from '../../../connectors/services.ts';
 import { ConfigError, isError } from '../../config/finding.ts';
 import { validate } from '../../config/read/validate.ts';

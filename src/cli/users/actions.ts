@@ -1,10 +1,10 @@
 import type { Core } from '../../core.ts';
 import { quote } from '../../policy/candidate.ts';
 import { withinDomains } from '../../policy/email.ts';
-import { resetSecondFactors } from '../../users/local/reset.ts';
-import { listedInvitation, listedUser, type Listed, type RosterEntry } from '../../users/roster.ts';
-import { foldCase, keyOf } from '../../users/tables.ts';
-import type { StoredUser, UserSource } from '../../users/user.ts';
+import { resetSecondFactors } from '../../factors/reset.ts';
+import { listedInvitation, listedUser, type Listed, type RosterEntry } from '../../directory/roster.ts';
+import { foldCase, keyOf } from '../../directory/tables.ts';
+import type { StoredUser, UserSource } from '../../directory/user.ts';
 import { BadChoice, choose } from '../policy/targets.ts';
 import { counted } from '../policy/terminal.ts';
 import { nameOf } from './find.ts';

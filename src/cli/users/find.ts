@@ -1,9 +1,9 @@
-import { storedConnectors } from '../../admin/stored-entries.ts';
-import { LOCAL_CONNECTOR } from '../../config/sections/connectors.ts';
+import { storedConnectors } from '../../catalog/stored-entries.ts';
+import { LOCAL_CONNECTOR } from '../../catalog/connector-config.ts';
 import type { Core } from '../../core.ts';
-import { Directory } from '../../users/directory.ts';
-import { identityOf, loginKey } from '../../users/local/accounts.ts';
-import { listedUser, Roster, type Listed, type RosterEntry } from '../../users/roster.ts';
+import { Directory } from '../../directory/directory.ts';
+import { identityOf, loginKey } from '../../accounts/accounts.ts';
+import { listedUser, Roster, type Listed, type RosterEntry } from '../../directory/roster.ts';
 import { onlyOne, personName } from '../policy/stored.ts';
 import { choose, connectorsOf } from '../policy/targets.ts';
 

@@ -1,6 +1,6 @@
 import { createInterface } from 'node:readline/promises';
 import { Writable } from 'node:stream';
-import { decodeText } from '../../../connectors/config-files.ts';
+import { decodeText } from '../../../connectors/kit/config-files.ts';
 
 const MAX_INPUT_BYTES = 4096;
 

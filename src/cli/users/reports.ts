@@ -1,5 +1,5 @@
 import type { Fields } from '../../../connectors/services.ts';
-import type { Listed, RosterEntry } from '../../users/roster.ts';
+import type { Listed, RosterEntry } from '../../directory/roster.ts';
 import { counted, tableLines } from '../policy/terminal.ts';
 
 export function listLines(users: RosterEntry[]): string[] {

@@ -1,7 +1,7 @@
 import { appliesTo } from '../../login/second-factor-chain.ts';
-import { localAccountId, loginKey } from '../../users/local/accounts.ts';
+import { localAccountId, loginKey } from '../../accounts/accounts.ts';
 import type { Path, Problem } from '../finding.ts';
-import { LOCAL_CONNECTOR } from '../sections/connectors.ts';
+import { LOCAL_CONNECTOR } from '../../catalog/connector-config.ts';
 import { appsOf, type Draft, error, type Evidence, warning } from './draft.ts';
 
 /** The indexes of the values that an earlier one equals. */

@@ -1,7 +1,7 @@
-import { readCertificates } from '../../../connectors/certificates.ts';
+import { readCertificates } from '../../../connectors/kit/certificates.ts';
 import type { ConnectorFacts } from '../../../connectors/connector.ts';
-import { connectorTypes } from '../../../connectors/registry.ts';
-import { expiryNotice } from '../../../connectors/saml-kit/expiry.ts';
+import { connectorTypes } from '../../catalog/connector-types.ts';
+import { expiryNotice } from '../../../connectors/kit/saml/expiry.ts';
 import { keyOf, type Problem } from '../finding.ts';
 import type { Reading } from '../read/reading.ts';
 import type { Config } from '../schema.ts';

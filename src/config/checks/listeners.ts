@@ -1,7 +1,7 @@
 import { createPrivateKey, X509Certificate } from 'node:crypto';
-import { readConfigFile } from '../../../connectors/config-files.ts';
-import { expiryNotice } from '../../../connectors/saml-kit/expiry.ts';
-import { exposureProblem } from '../../admin/exposure.ts';
+import { readConfigFile } from '../../../connectors/kit/config-files.ts';
+import { expiryNotice } from '../../../connectors/kit/saml/expiry.ts';
+import { exposureProblem } from '../../grpc/exposure.ts';
 import { keyOf, type Problem } from '../finding.ts';
 import { grpcSection } from '../sections/listeners.ts';
 import { type Draft, error, type Evidence, warning } from './draft.ts';

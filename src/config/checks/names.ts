@@ -1,6 +1,6 @@
 import { dexSwitch } from '../dex-switches.ts';
 import type { Level, Path, Problem } from '../finding.ts';
-import { LOCAL_CONNECTOR } from '../sections/connectors.ts';
+import { LOCAL_CONNECTOR } from '../../catalog/connector-config.ts';
 import { closest, oneOf } from '../suggest.ts';
 import { appsOf, error, type Evidence, slip } from './draft.ts';
 

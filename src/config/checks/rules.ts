@@ -1,5 +1,5 @@
 import type { Path, Problem } from '../finding.ts';
-import { LOCAL_CONNECTOR } from '../sections/connectors.ts';
+import { LOCAL_CONNECTOR } from '../../catalog/connector-config.ts';
 import { oneOf } from '../suggest.ts';
 import { appsOf, type Evidence, warning } from './draft.ts';
 

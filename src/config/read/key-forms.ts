@@ -1,4 +1,4 @@
-import { decodeText, readConfigFile } from '../../../connectors/config-files.ts';
+import { decodeText, readConfigFile } from '../../../connectors/kit/config-files.ts';
 import { type Path, patternOf } from '../finding.ts';
 import { isSecret, type ObjectShape, type Shape } from '../shape.ts';
 import { variable } from './variables.ts';

@@ -1,4 +1,4 @@
-import { isInline } from '../../../connectors/certificates.ts';
+import { isInline } from '../../../connectors/kit/certificates.ts';
 import { messageOf } from '../../../connectors/failure.ts';
 import { nameOf, type Path } from '../finding.ts';
 import { isSecret, type Shape } from '../shape.ts';

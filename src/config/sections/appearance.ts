@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { list, text } from '../../../connectors/fields.ts';
+import { list, text } from '../../../connectors/kit/fields.ts';
 
 export const loggerSection = z
   .object({

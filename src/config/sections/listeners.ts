@@ -1,6 +1,6 @@
 import { isIP } from 'node:net';
 import { z } from 'zod';
-import { file, flag, list, parsed, text } from '../../../connectors/fields.ts';
+import { file, flag, list, parsed, text } from '../../../connectors/kit/fields.ts';
 
 export interface ListenAddress {
   /** Undefined means every interface. */

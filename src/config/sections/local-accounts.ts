@@ -1,9 +1,9 @@
 import { z } from 'zod';
-import { certificates, flag, list, secret, text } from '../../../connectors/fields.ts';
-import { connectorTypes } from '../../../connectors/registry.ts';
+import { certificates, flag, list, secret, text } from '../../../connectors/kit/fields.ts';
+import { connectorTypes } from '../../catalog/connector-types.ts';
 import { DEFAULT_UPSTREAM_METHODS } from '../../policy/second-factor.ts';
-import { hashProblem } from '../../users/local/bcrypt-hash.ts';
-import { LOCAL_CONNECTOR } from './connectors.ts';
+import { hashProblem } from '../../accounts/bcrypt-hash.ts';
+import { LOCAL_CONNECTOR } from '../../catalog/connector-config.ts';
 
 export const MAX_LOGIN_LENGTH = 320;
 

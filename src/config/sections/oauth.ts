@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { duration, flag, text } from '../../../connectors/fields.ts';
+import { duration, flag, text } from '../../../connectors/kit/fields.ts';
 
 export const DEVICE_GRANT = 'urn:ietf:params:oauth:grant-type:device_code';
 export const EXCHANGE_GRANT = 'urn:ietf:params:oauth:grant-type:token-exchange';

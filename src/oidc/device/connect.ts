@@ -1,5 +1,5 @@
 import type { Context } from 'koa';
-import type { Client } from '../../config/sections/clients.ts';
+import type { Client } from '../../catalog/client-config.ts';
 import { ownerTag } from '../../login/authentication.ts';
 import type { AdmittedLogin, Issued } from '../../login/downstream.ts';
 import { staleLogin } from '../../login/pending-login.ts';

@@ -6,7 +6,7 @@ import { subscriberOf } from '../../web/client-address.ts';
 import { stateOf } from '../../web/request-state.ts';
 import type { LoginRequest } from '../downstream.ts';
 import { hasFormToken, protectedForm } from '../form-token.ts';
-import { PATHS } from '../offer.ts';
+import { PATHS } from '../capabilities.ts';
 import type { Parts } from '../parts.ts';
 import { showConnected } from './connect.ts';
 import { keyOf } from './requests.ts';

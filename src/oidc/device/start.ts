@@ -4,7 +4,7 @@ import { sourceOf } from '../../web/request-state.ts';
 import { clientRequestOf, replyPrivately } from '../client-form.ts';
 import { deviceFlowAllowed } from '../dex/redirects.ts';
 import { checkLoginScopes } from '../dex/scopes.ts';
-import { PATHS } from '../offer.ts';
+import { PATHS } from '../capabilities.ts';
 import type { Parts } from '../parts.ts';
 import { seconds } from '../tokens.ts';
 

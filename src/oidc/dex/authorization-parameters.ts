@@ -1,5 +1,5 @@
 import { oauthFailure } from '../../web/http-failure.ts';
-import { PROMPTS } from '../offer.ts';
+import { PROMPTS } from '../capabilities.ts';
 import { splitScope } from './scopes.ts';
 
 /** The scope as the client wrote it: the provider drops `offline_access` unless `prompt=consent`. */

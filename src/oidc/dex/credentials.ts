@@ -1,6 +1,6 @@
 import type { Context } from 'koa';
-import type { Client } from '../../config/sections/clients.ts';
-import type { Catalog } from '../../login/catalog.ts';
+import type { Client } from '../../catalog/client-config.ts';
+import type { Catalog } from '../../catalog/catalog.ts';
 import { sameSecret } from '../../store/secrets.ts';
 import { oauthFailure } from '../../web/http-failure.ts';
 import { storyOf } from '../../web/request-state.ts';

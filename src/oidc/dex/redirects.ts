@@ -1,4 +1,4 @@
-import type { Client } from '../../config/sections/clients.ts';
+import type { Client } from '../../catalog/client-config.ts';
 
 /** In place of a redirect, a page shows the code. */
 export const OUT_OF_BAND = 'urn:ietf:wg:oauth:2.0:oob';

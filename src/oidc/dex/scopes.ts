@@ -1,7 +1,7 @@
-import type { Client } from '../../config/sections/clients.ts';
+import type { Client } from '../../catalog/client-config.ts';
 import type { GrantType } from '../../config/sections/oauth.ts';
 import type { AccessRequest } from '../../login/authentication.ts';
-import type { Catalog } from '../../login/catalog.ts';
+import type { Catalog } from '../../catalog/catalog.ts';
 import { oauthFailure } from '../../web/http-failure.ts';
 
 export const SCOPES = ['openid', 'email', 'groups', 'profile', 'offline_access', 'federated:id'];

@@ -12,8 +12,8 @@ import type { ClientRequest } from '../provider/gate.ts';
 import { followed, outlastingTokens, rotated } from '../refresh/chain.ts';
 import { inTurn, Lease } from '../refresh/lease.ts';
 import { reread } from '../refresh/reread.ts';
-import { checkStanding, checkUnexpired, grantOfToken } from '../refresh/standing.ts';
-import type { Refreshable } from '../refresh/standing.ts';
+import { checkStanding, checkUnexpired, grantOfToken } from '../refresh/validity.ts';
+import type { Refreshable } from '../refresh/validity.ts';
 import { invalidGrant, required } from '../refusals.ts';
 import type { TokenReply } from '../tokens.ts';
 

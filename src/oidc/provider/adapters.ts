@@ -1,9 +1,9 @@
 import type { Adapter, AdapterFactory, AdapterPayload, ResponseType } from 'oidc-provider';
-import type { Client } from '../../config/sections/clients.ts';
+import type { Client } from '../../catalog/client-config.ts';
 import type { Foundation } from '../../foundation.ts';
 import { hashSecret } from '../../store/secrets.ts';
 import { Table } from '../../store/table.ts';
-import type { Offer } from '../offer.ts';
+import type { Offer } from '../capabilities.ts';
 import { inquiryOf } from './inquiry.ts';
 import { errors } from './library.ts';
 import { ProofMarks } from './proof-marks.ts';

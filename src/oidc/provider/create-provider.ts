@@ -5,8 +5,8 @@ import { checkDpopReplay, validateDpop } from 'oidc-provider/lib/helpers/grants.
 import type { Foundation } from '../../foundation.ts';
 import { EXTRA_PARAMETERS } from '../dex/authorization-parameters.ts';
 import { redirectAllowed } from '../dex/redirects.ts';
-import { DPOP_ALGORITHMS, PATHS, PROMPTS } from '../offer.ts';
-import type { Offer } from '../offer.ts';
+import { DPOP_ALGORITHMS, PATHS, PROMPTS } from '../capabilities.ts';
+import type { Offer } from '../capabilities.ts';
 import { adapters, CLIENT_CHECK } from './adapters.ts';
 import { inquiryOf } from './inquiry.ts';
 import { errors, interactionPolicy, Provider } from './library.ts';

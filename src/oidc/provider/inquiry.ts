@@ -1,5 +1,5 @@
 import type { KoaContextWithOIDC } from 'oidc-provider';
-import type { Client } from '../../config/sections/clients.ts';
+import type { Client } from '../../catalog/client-config.ts';
 import { Provider } from './library.ts';
 
 /** What passes between us and oidc-provider's hooks during one request. */

@@ -1,5 +1,5 @@
 import { Cluster, Redis, type RedisOptions } from 'ioredis';
-import type { RedisConfig } from '../../config/sections/storage.ts';
+import type { RedisConfig } from '../config.ts';
 import { addingToAddress, sentinelConnectorWith, tlsByHost } from './tls.ts';
 
 export type Client = Redis | Cluster;

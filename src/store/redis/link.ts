@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { Failure, messageOf } from '../../../connectors/failure.ts';
 import type { Logger } from '../../../connectors/services.ts';
-import type { RedisConfig } from '../../config/sections/storage.ts';
+import type { RedisConfig } from '../config.ts';
 import { type Client, createClient, placeOf } from './client.ts';
 import { Replication } from './replication.ts';
 import { AGAIN, type Script } from './scripts.ts';

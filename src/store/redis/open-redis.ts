@@ -1,6 +1,6 @@
 import { messageOf } from '../../../connectors/failure.ts';
 import type { Logger } from '../../../connectors/services.ts';
-import type { RedisConfig } from '../../config/sections/storage.ts';
+import type { RedisConfig } from '../config.ts';
 import { type Backend, missingStore, requireKnownFormat } from '../backend.ts';
 import { Link } from './link.ts';
 import { formatKey, RedisStore } from './redis-store.ts';

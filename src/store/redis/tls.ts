@@ -1,7 +1,7 @@
 import { isIP } from 'node:net';
 import { checkServerIdentity, type ConnectionOptions } from 'node:tls';
 import { type NatMap, type Redis, type RedisOptions, type SentinelAddress, SentinelConnector } from 'ioredis';
-import type { RedisConfig } from '../../config/sections/storage.ts';
+import type { RedisConfig } from '../config.ts';
 
 export type TlsFor = (host: string) => ConnectionOptions;
 

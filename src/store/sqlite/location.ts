@@ -1,7 +1,7 @@
 import { existsSync, statSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { unescape } from 'node:querystring';
-import type { StorageConfig } from '../../config/sections/storage.ts';
+import type { StorageConfig } from '../config.ts';
 
 export type Location =
   { kind: 'file'; path: string; warning?: string } | { kind: 'memory' } | { kind: 'refused'; reason: string };

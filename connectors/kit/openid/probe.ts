@@ -1,0 +1,84 @@
+import type { X509Certificate } from 'node:crypto';
+import type { ProbeReport, ProbeResult } from '../../connector.ts';
+import { messageOf } from '../../failure.ts';
+import { readDiscovery } from './discovery.ts';
+import { EARLY_MS, LATE_MS } from './id-token.ts';
+import type { InspectedRequest } from './inspected-request.ts';
+import type { RelyingParty } from './relying-party.ts';
+
+const DAY_MS = 86_400_000;
+const EXPIRY_WARNING_DAYS = 14;
+
+type Finding = Omit<ProbeResult, 'check'>;
+
+async function probed(check: string, run: () => Promise<Finding> | Finding): Promise<ProbeResult> {
+  try {
+    return { check, ...(await run()) };
+  } catch (error) {
+    return { check, status: 'failed', detail: messageOf(error) };
+  }
+}
+
+function expiryOf(chain: X509Certificate[], now: number): Finding {
+  const end = Math.min(...chain.map(({ validTo }) => Date.parse(validTo)));
+  const names = chain.map(({ subject }) => subject?.split('\n').at(-1) ?? 'no subject').join(' < ');
+  const detail = `${names}, valid until ${new Date(end).toISOString().slice(0, 10)}`;
+  if (end < now) return { status: 'failed', detail };
+  return { status: end - now < EXPIRY_WARNING_DAYS * DAY_MS ? 'warning' : 'ok', detail };
+}
+
+export function tlsOf(url: string, chain: X509Certificate[], now: number): Finding {
+  if (chain.length > 0) return expiryOf(chain, now);
+  const detail = url.startsWith('https:')
+    ? 'the certificate is not checked'
+    : 'the provider is called without TLS';
+  return { status: 'warning', detail };
+}
+
+function clockOf(date: string | undefined, now: number): Finding {
+  const ahead = Date.parse(date ?? '') - now;
+  if (Number.isNaN(ahead)) return { status: 'warning', detail: 'the provider does not tell its time' };
+  const gap = Math.abs(ahead);
+  const detail = `the provider's clock is ${Math.round(gap / 1000)} s ${ahead > 0 ? 'ahead of' : 'behind'} ours`;
+  if (gap <= LATE_MS / 2) return { status: 'ok', detail };
+  return { status: gap > EARLY_MS ? 'failed' : 'warning', detail: `${detail}; synchronise both` };
+}
+
+async function resultsOf(party: RelyingParty): Promise<ProbeResult[]> {
+  const { dialect, context, http } = party;
+  const url = dialect.discoveryUrl;
+  let chain: X509Certificate[] = [];
+  const reached: ProbeResult[] = [];
+  const discovery = await probed('discovery', async () => {
+    const request: InspectedRequest = { onCertificates: (seen) => (chain = seen) };
+    const reply = await http(url, request);
+    reached.push(
+      { check: 'TLS', ...tlsOf(url, chain, context.now()) },
+      { check: 'clock', ...clockOf(reply.headers.date, context.now()) },
+    );
+    return { status: 'ok', detail: `the issuer is ${dialect.adapt(readDiscovery(reply, url)).issuer}` };
+  });
+  if (discovery.status === 'failed') return [discovery, ...reached];
+  const keys = await probed('signing keys', async () => {
+    const { length } = (await party.keys.published.reload()).keys;
+    return { status: length > 0 ? 'ok' : 'failed', detail: `${length} published` };
+  });
+  return [discovery, ...reached, keys];
+}
+
+export async function probeProvider(party: RelyingParty, scopes: string[]): Promise<ProbeReport> {
+  const { registration, context } = party;
+  const results = await resultsOf(party);
+  if (registration.clientCertificate) {
+    results.push({ check: 'client certificate', ...expiryOf(registration.clientCertificate, context.now()) });
+  }
+  return {
+    results,
+    consoleValues: {
+      'Client ID': registration.clientID,
+      'Redirect URI': registration.redirectURI,
+      ...(registration.upstreamLogout && { 'Post-logout redirect URI': context.urls.afterLogout }),
+      Scopes: scopes.join(' '),
+    },
+  };
+}

@@ -1,0 +1,36 @@
+import type { Context } from 'koa';
+import type { Core } from '../core.ts';
+import { keyedHash, randomSecret, sameSecret, storedKey } from '../store/secrets.ts';
+import { loginKey } from './accounts.ts';
+import type { Accounts } from './accounts.ts';
+
+const LIFETIME_MS = 400 * 24 * 3_600_000;
+
+/**
+ * Gives a browser that has known an account's password its own tries, which a stranger at the same address
+ * cannot use up. It proves nothing else.
+ */
+export class KnownBrowser {
+  readonly #name: string;
+
+  constructor(private readonly core: Core & { accounts: Accounts }) {
+    this.#name = core.cookies.hostOnly('narthex_known');
+  }
+
+  async markOf(ctx: Context, login: string): Promise<string | undefined> {
+    const [mark, signature] = this.core.cookies.get(ctx, this.#name)?.split('.') ?? [];
+    return mark && signature && sameSecret(await this.#sign(mark, login), signature) ? mark : undefined;
+  }
+
+  async remember(ctx: Context, login: string): Promise<void> {
+    const mark = randomSecret();
+    this.core.cookies.set(ctx, this.#name, `${mark}.${await this.#sign(mark, login)}`, LIFETIME_MS);
+  }
+
+  /** Covers the hash, so that marks collected with a leaked password buy no tries at the next one. */
+  async #sign(mark: string, login: string): Promise<string> {
+    const { store, accounts } = this.core;
+    const [key, account] = await Promise.all([storedKey(store, 'known-browsers'), accounts.find(login)]);
+    return keyedHash(key, JSON.stringify([mark, loginKey(login), account?.hash]));
+  }
+}

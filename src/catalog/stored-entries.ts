@@ -1,0 +1,90 @@
+import { parseJson } from '../../connectors/kit/bounded-json.ts';
+import { messageOf } from '../../connectors/failure.ts';
+import { connectorTypes } from './connector-types.ts';
+import type { Json } from '../../connectors/services.ts';
+import { parseValue } from '../config/parse-value.ts';
+import { MAX_DEPTH } from '../config/read/tree.ts';
+import { clientSchema } from './client-config.ts';
+import type { Client } from './client-config.ts';
+import { connectorSchema } from './connector-config.ts';
+import type { ConnectorEntry } from './connector-config.ts';
+import type { Store } from '../store/store.ts';
+import { Table } from '../store/table.ts';
+
+// What the API created, kept as it was sent. Empty text means "not given".
+
+export interface StoredClient {
+  id: string;
+  secret: string;
+  redirectUris: string[];
+  trustedPeers: string[];
+  public: boolean;
+  name: string;
+  logoUrl: string;
+  allowedConnectors: string[];
+}
+
+export interface StoredConnector {
+  id: string;
+  type: string;
+  name: string;
+  /** JSON text. */
+  config: string;
+  grantTypes: string[];
+}
+
+export const MAX_ID_LENGTH = 256;
+
+export const mayBeStored = (id: string): boolean => id !== '' && id.length <= MAX_ID_LENGTH;
+
+export const storedClients = (store: Store): Table<StoredClient> => new Table(store, 'api-clients');
+
+export const storedConnectors = (store: Store): Table<StoredConnector> => new Table(store, 'api-connectors');
+
+/** Holds a stored client to the same schema as one in the file. */
+export function clientOf(stored: StoredClient): Client {
+  return parseValue(clientSchema, {
+    id: stored.id,
+    name: stored.name || stored.id,
+    public: stored.public,
+    redirectURIs: stored.redirectUris,
+    trustedPeers: stored.trustedPeers,
+    allowedConnectors: stored.allowedConnectors,
+    ...(stored.secret && { secret: stored.secret }),
+    ...(stored.logoUrl && { logoURL: stored.logoUrl }),
+  });
+}
+
+/** `parseValue` opens no file, but a connector reads this key's path later and sends the contents away. */
+const PATH_KEY = 'clientassertion';
+
+function namesPath(value: Json): boolean {
+  if (typeof value !== 'object' || value === null) return false;
+  return Object.entries(value).some(
+    ([key, inner]) => (key.toLowerCase() === PATH_KEY && inner !== '' && inner !== null) || namesPath(inner),
+  );
+}
+
+function parseConfig(json: string, values: number): Json {
+  let config: Json | undefined;
+  try {
+    config = parseJson(Buffer.from(json), { depth: MAX_DEPTH, values });
+  } catch (error) {
+    throw new Error(`config ${messageOf(error)}`, { cause: error });
+  }
+  if (config === undefined) {
+    throw new Error('config is not JSON; send the keys of the connector as one JSON object');
+  }
+  if (namesPath(config)) {
+    throw new Error('clientAssertion names a file on the server; use clientSecret or clientKey');
+  }
+  return config;
+}
+
+/** Give `maxValues` for a config that is being sent. One that is stored has passed, and must go on opening. */
+export function connectorOf({ config, ...entry }: StoredConnector, maxValues = Infinity): ConnectorEntry {
+  if (!Object.hasOwn(connectorTypes, entry.type)) {
+    throw new Error(`there is no such connector type; use one of ${Object.keys(connectorTypes).join(', ')}`);
+  }
+  return parseValue(connectorSchema, { ...entry, config: parseConfig(config, maxValues) });
+}

@@ -1,0 +1,58 @@
+import type { Identity } from '../../connectors/connector.ts';
+import type { Admitting } from '../policy/agreement.ts';
+import { snapshotOf } from './stored-identity.ts';
+import type { UserRecord } from './user.ts';
+
+/** An allowed decision. */
+export interface Visit {
+  connectorId: string;
+  identity: Identity;
+  /** When the upstream gave `identity`. */
+  assertedAt: number;
+  /** As the decision saw it. */
+  record: UserRecord | undefined;
+  admitting: Admitting[];
+  isLogin: boolean;
+}
+
+/** Tokens are dated in whole seconds. */
+const DATING_MS = 1000;
+
+/** The apps for which the stored roles are surely a later word than an identity of this time. */
+export function newerRolesAt(record: UserRecord | undefined, assertedAt: number): string[] {
+  return Object.entries(record?.rolesAssertedAt ?? {})
+    .filter(([, at]) => at >= assertedAt + DATING_MS)
+    .map(([appId]) => appId);
+}
+
+/** A withheld address is still the last one that we knew, by which an operator or SCIM may name the person. */
+export function withKnownEmail(identity: Identity, record: UserRecord | undefined): Identity {
+  const { email, emailVerified } = record?.identity ?? {};
+  return identity.emailDoubt && email
+    ? { ...identity, email, emailVerified, emailDoubt: undefined }
+    : identity;
+}
+
+function withRoles(record: UserRecord, { admitting, assertedAt }: Visit): UserRecord {
+  const next = { ...record };
+  const times = new Map(Object.entries(record.rolesAssertedAt ?? {}));
+  for (const { app, decision } of admitting) {
+    const { attributeRoles, rolesAsserted } = decision;
+    const isNews = rolesAsserted
+      ? assertedAt >= (times.get(app.id) ?? record.assertedAt ?? 0)
+      : !Object.hasOwn(record.attributeRoles, app.id);
+    if (!attributeRoles || !isNews) continue;
+    next.attributeRoles = { ...next.attributeRoles, [app.id]: attributeRoles };
+    if (rolesAsserted) next.rolesAssertedAt = { ...next.rolesAssertedAt, [app.id]: assertedAt };
+  }
+  return next;
+}
+
+/** Older word never overwrites newer, whichever way it comes. Undefined when there is nothing to write. */
+export function afterVisit(record: UserRecord, visit: Visit, now: number): UserRecord | undefined {
+  const { identity, assertedAt, isLogin } = visit;
+  const isLatest = assertedAt >= (record.assertedAt ?? 0);
+  const next = { ...withRoles(record, visit), ...(isLatest && snapshotOf(withKnownEmail(identity, record))) };
+  if (!isLogin && JSON.stringify(next) === JSON.stringify(record)) return undefined;
+  return { ...next, ...(isLatest && { assertedAt }), ...(isLogin && { lastLoginAt: now }) };
+}

@@ -1,0 +1,20 @@
+import type { Foundation } from '../foundation.ts';
+import { Allowance, MINUTE } from '../web/attempt-limit.ts';
+
+// Only someone who passed the first factor can spend these, so they may be counted by person.
+const WRONG_CODES = [
+  { name: 'wrong codes in 15 minutes', tries: 10, windowMs: 15 * MINUTE },
+  { name: 'wrong codes in a day', tries: 30, windowMs: 24 * 60 * MINUTE },
+];
+const MAILS = { name: 'unused mailed codes', tries: 5, windowMs: 15 * MINUTE };
+
+export function codeLimits(
+  parts: Pick<Foundation, 'store' | 'now'>,
+  connectorId: string,
+  userId: string,
+): { guesses: Allowance[]; mails: Allowance } {
+  return {
+    guesses: WRONG_CODES.map((limit) => new Allowance(parts, limit, connectorId, userId)),
+    mails: new Allowance(parts, MAILS, connectorId, userId),
+  };
+}

@@ -1,0 +1,118 @@
+import { fileURLToPath } from 'node:url';
+import { Server, ServerCredentials, status } from '@grpc/grpc-js';
+import type { handleUnaryCall, ServerUnaryCall, ServiceDefinition } from '@grpc/grpc-js';
+import { loadSync } from '@grpc/proto-loader';
+import { Failure, messageOf } from '../../connectors/failure.ts';
+import type { Logger } from '../../connectors/services.ts';
+import { dexSwitch } from '../config/dex-switches.ts';
+import { CallError } from './call.ts';
+import type { CallContext, Calls } from './call.ts';
+import { clientCalls } from './client-calls.ts';
+import { connectorCalls } from './connector-calls.ts';
+import { Gate } from './listener.ts';
+import { passwordCalls } from './password-calls.ts';
+import { providerCalls } from './provider-calls.ts';
+
+const PROTO = fileURLToPath(new URL('api.proto', import.meta.url));
+const DRAIN_MS = 10_000;
+const LIMITS = { 'grpc.max_receive_message_length': 1024 * 1024, 'grpc.max_concurrent_streams': 100 };
+
+type Current = () => Omit<CallContext, 'changed'>;
+
+function switchedOff(calls: Calls): Calls {
+  const message = 'calls about connectors are off; start Narthex with DEX_API_CONNECTORS_CRUD=true';
+  const refuse = (): Promise<never> => Promise.reject(new CallError(status.FAILED_PRECONDITION, message));
+  return Object.fromEntries(Object.keys(calls).map((method) => [method, refuse]));
+}
+
+function refusalOf(error: unknown): CallError {
+  if (error instanceof CallError) return error;
+  return error instanceof Failure && error.kind === 'unavailable'
+    ? new CallError(status.UNAVAILABLE, 'Narthex or its store is unavailable; try again')
+    : new CallError(status.INTERNAL, "the call failed; Narthex's log says why");
+}
+
+/** `NOT_FOUND` as `NotFound`, which is how Dex's metrics spell it. */
+const goName = (code: status): string =>
+  code === status.OK
+    ? 'OK'
+    : status[code].toLowerCase().replace(/(?:^|_)(.)/g, (_, next: string) => next.toUpperCase());
+
+function callerOf(call: ServerUnaryCall<unknown, object>): Record<string, string | undefined> {
+  const name = call.getAuthContext().sslPeerCertificate?.subject?.CN;
+  return { peer: call.getPeer(), caller: name && String(name) };
+}
+
+function handlerOf(
+  method: string,
+  answer: Calls[string],
+  current: Current,
+  log: Logger,
+): handleUnaryCall<unknown, object> {
+  return (call, reply) => {
+    const context = current();
+    const { store, observer } = context.core;
+    const who = { method, ...callerOf(call) };
+    const changed: CallContext['changed'] = (fields) => log.info('changed over gRPC', { ...who, ...fields });
+    const respond = async (): Promise<void> => {
+      try {
+        const response = await answer(call.request as never, { ...context, changed });
+        await store.flush();
+        observer.grpcCall(method, goName(status.OK));
+        reply(null, response);
+      } catch (error) {
+        const { code, message } = refusalOf(error);
+        const level = error instanceof CallError ? 'debug' : 'error';
+        log[level]('gRPC call failed', { ...who, detail: messageOf(error).slice(0, 1000) });
+        observer.grpcCall(method, goName(code));
+        // The message travels in a trailer, and clients drop a connection whose trailers pass 8 KiB.
+        reply({ code, details: Buffer.from(message).toString('utf8', 0, 2000) });
+      }
+    };
+    void respond();
+  };
+}
+
+/** Serves `api.Dex` for whichever broker is current at each call. */
+export async function startGrpc(
+  current: Current,
+  log: Logger,
+  env: NodeJS.ProcessEnv,
+): Promise<{ reload(): void; stop(): Promise<void> }> {
+  const { addr, reflection } = current().core.config.grpc;
+  if (!addr) throw new Error('grpc.addr is not set');
+  const definition = loadSync(PROTO, { defaults: true, longs: Number });
+  const calls = {
+    ...clientCalls,
+    ...passwordCalls(),
+    ...(dexSwitch(env, 'DEX_API_CONNECTORS_CRUD') ? connectorCalls : switchedOff(connectorCalls)),
+    ...providerCalls,
+  };
+  const server = new Server({ ...LIMITS, 'grpc.enable_channelz': 0 });
+  server.addService(
+    definition['api.Dex'] as ServiceDefinition,
+    Object.fromEntries(
+      Object.entries(calls).map(([name, call]) => [name, handlerOf(name, call, current, log)]),
+    ),
+  );
+  if (reflection) new (await import('@grpc/reflection')).ReflectionService(definition).addToServer(server);
+
+  const injector = server.createConnectionInjector(ServerCredentials.createInsecure());
+  const gate = new Gate(
+    addr,
+    () => current().core.config.grpc,
+    (socket) => injector.injectConnection(socket),
+    log,
+  );
+  await gate.open();
+  return {
+    reload: () => gate.reload(),
+    async stop() {
+      gate.close();
+      const deadline = setTimeout(() => gate.hangUp(), DRAIN_MS);
+      await new Promise((resolve) => server.tryShutdown(resolve));
+      clearTimeout(deadline);
+      gate.hangUp();
+    },
+  };
+}

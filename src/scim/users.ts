@@ -1,0 +1,168 @@
+import type { Core } from '../core.ts';
+import { HttpFailure } from '../web/http-failure.ts';
+import { groupsById } from '../directory/scim-membership.ts';
+import { keyOf, memberships, removalTimes, type ScimUser } from '../directory/tables.ts';
+import type { UserSource } from '../directory/user.ts';
+import { isObject, readName, requireName, without } from './attributes.ts';
+import type { JsonObject } from './attributes.ts';
+import { Collection } from './collection.ts';
+import { conformedParts } from './conform.ts';
+import { notFound, scimFailure } from './error.ts';
+import { passes, type Filter } from './filter.ts';
+import { LeftOut } from './left-out.ts';
+import { lastValueOf, readOperations } from './operations.ts';
+import { patched } from './patch.ts';
+import type { Resource, Wanted } from './resource.ts';
+import { USER } from './schema.ts';
+
+const MAX_PROFILE_BYTES = 32 * 1024;
+const MAX_EMAILS = 100;
+const MAX_CHANGES = 200;
+
+/** Held in fields of their own, ours to set, or (the password) never kept. */
+const NOT_PROFILE = ['userName', 'externalId', 'active', 'id', 'groups', 'password'];
+
+type Attributes = Pick<ScimUser, 'userName' | 'externalId' | 'active' | 'emails' | 'profile'>;
+
+const leftOutOfUser = (): LeftOut => new LeftOut(USER, ['userName', 'externalId', 'active']);
+
+const leniently = (resource: JsonObject): JsonObject => conformedParts(USER, resource, () => undefined);
+
+/** Takes a resource that conforms. A request that leaves `active` out does not bring a deactivated user back. */
+function readUser(resource: JsonObject, wasActive: boolean): Attributes {
+  const profile = limited(without(resource, NOT_PROFILE));
+  const emails = [resource.emails ?? []].flat().filter(isObject);
+  if (emails.length > MAX_EMAILS) {
+    throw scimFailure('invalidValue', `emails must be a list of at most ${MAX_EMAILS} objects`);
+  }
+  return {
+    userName: requireName(resource, 'userName'),
+    externalId: readName(resource, 'externalId'),
+    active: (resource.active ?? wasActive) === true,
+    emails: emails.flatMap((email) => readName(email, 'value', 'an email') ?? []),
+    profile,
+  };
+}
+
+function limited(resource: JsonObject): JsonObject {
+  if (Buffer.byteLength(JSON.stringify(resource)) <= MAX_PROFILE_BYTES) return resource;
+  throw scimFailure('invalidValue', `a user's attributes may take ${MAX_PROFILE_BYTES} bytes; map fewer`);
+}
+
+/** A stored profile may hold anything that an IdP once sent. */
+function attributesOf({ userName, externalId, active, profile }: ScimUser): JsonObject {
+  return {
+    userName,
+    ...(externalId !== undefined && { externalId }),
+    active,
+    ...without(leniently(profile), NOT_PROFILE),
+  };
+}
+
+export class Users implements Resource<ScimUser> {
+  readonly schema = USER;
+  readonly collection: Collection<ScimUser>;
+
+  constructor(
+    private readonly core: Core,
+    private readonly connector: UserSource,
+  ) {
+    this.collection = new Collection(core, connector.id, core.directory.tables.scimUsers, 'User');
+  }
+
+  async search(filter: Filter): Promise<ScimUser[]> {
+    const candidates = await this.collection.indexed(filter, ['userName', 'externalId', 'emails']);
+    const tested: Wanted = (name) => filter.some(({ attribute }) => attribute.name === name);
+    const found: ScimUser[] = [];
+    for (const user of candidates) if (passes(await this.render(user, tested), filter)) found.push(user);
+    return found;
+  }
+
+  async render(user: ScimUser, wanted: Wanted): Promise<JsonObject> {
+    const ids = wanted('groups') ? memberships(user) : [];
+    const groups = (await groupsById(this.core.directory.tables, this.connector.id, ids))
+      .filter(({ deletedAt }) => deletedAt === undefined)
+      .map(({ id, displayName }) => ({ value: id, display: displayName }));
+    return { ...this.collection.envelope(user), ...attributesOf(user), groups };
+  }
+
+  async create(body: JsonObject): Promise<ScimUser> {
+    const leftOut = leftOutOfUser();
+    const attributes = readUser(conformedParts(USER, body, leftOut.add), true);
+    const user = { ...this.collection.blank(), ...attributes, groups: {}, formerUserIds: [] };
+    await this.collection.claiming('userName', user.userName, () => this.collection.insert(user));
+    return this.#takeEffect(user, 'created', leftOut);
+  }
+
+  async replace(id: string, body: JsonObject): Promise<ScimUser> {
+    try {
+      const leftOut = leftOutOfUser();
+      const resource = conformedParts(USER, body, leftOut.add);
+      return await this.#change(id, (user) => readUser(resource, user.active), leftOut);
+    } catch (error) {
+      return this.#deactivateDespite(error, id, body);
+    }
+  }
+
+  async patch(id: string, body: JsonObject): Promise<ScimUser> {
+    try {
+      const leftOut = leftOutOfUser();
+      const operations = readOperations(USER, body, MAX_CHANGES, leftOut.add);
+      for (const { value } of operations) limited({ value });
+      const read = (user: ScimUser): Attributes =>
+        readUser(
+          operations.reduce((sum, next) => limited(patched(sum, next, leftOut.add)), attributesOf(user)),
+          user.active,
+        );
+      return await this.#change(id, read, leftOut);
+    } catch (error) {
+      return this.#deactivateDespite(error, id, { active: lastValueOf(USER, body, 'active') ?? null });
+    }
+  }
+
+  /** The record stays without its profile, so that the person cannot come back as a new user. */
+  async delete(id: string): Promise<void> {
+    const gone = { deletedAt: this.core.now(), active: false, emails: [], profile: {} };
+    const deleted = await this.collection.update(id, (user) => ({ ...user, ...gone }));
+    // A repeat finishes the sign-out, in case the first request broke off before it.
+    const user = deleted ?? (await this.core.directory.tables.scimUsers.get(keyOf(this.connector.id, id)));
+    if (user) await this.#takeEffect(user, 'deleted');
+    if (!deleted) throw notFound('User');
+  }
+
+  /** Someone who has left must be shut out, whatever else is wrong with the request that says so. */
+  async #deactivateDespite(error: unknown, id: string, sent: JsonObject): Promise<ScimUser> {
+    if (!(error instanceof HttpFailure) || leniently(sent).active !== false) throw error;
+    const user = await this.#change(id, (stored) => ({ ...stored, active: false }));
+    const fields = { connector_id: this.connector.id, user_name: user.userName, detail: error.message };
+    this.core.log.warn('scim user deactivated, and the rest of the request left out', fields);
+    return user;
+  }
+
+  async #change(id: string, read: (user: ScimUser) => Attributes, leftOut?: LeftOut): Promise<ScimUser> {
+    const before = await this.collection.require(id);
+    const { userName } = read(before);
+    // The link must be made under the old name, which is the one that the person signed in with.
+    await this.core.directory.links.attach(this.connector, before);
+    const write = (): Promise<ScimUser | undefined> =>
+      this.collection.update(id, (user) => ({ ...user, ...read(user), removedAt: removalTimes(user) }));
+    const renamed = userName.toLowerCase() !== before.userName.toLowerCase();
+    const user = await (renamed ? this.collection.claiming('userName', userName, write) : write());
+    if (!user) throw notFound('User');
+    return this.#takeEffect(user, 'updated', leftOut);
+  }
+
+  async #takeEffect(user: ScimUser, event: string, leftOut?: LeftOut): Promise<ScimUser> {
+    const { directory, signOut, log } = this.core;
+    const people = await directory.links.attach(this.connector, user);
+    if (!user.active) for (const userId of people) await signOut.user(this.connector.id, userId);
+    log.info(`scim user ${event}`, {
+      connector_id: this.connector.id,
+      user_name: user.userName,
+      active: user.active,
+      user_ids: people,
+      ...leftOut?.logFields(),
+    });
+    return user;
+  }
+}
