@@ -22,6 +22,8 @@ export interface HttpRequest {
   body?: string;
   /** Overrides the default cap on the reply's size. */
   maxBytes?: number;
+  /** Makes the call on a new connection, and reports the server's verified chain, leaf first. */
+  onCertificates?(this: void, chain: X509Certificate[]): void;
 }
 
 export interface HttpReply {

@@ -16,15 +16,15 @@ import { Graph, GRAPH_PERMISSION } from '../kit/graph/client.ts';
 import { cloudOf } from '../kit/graph/cloud.ts';
 import { authorize } from '../kit/openid/authorization.ts';
 import { endpointOf } from '../kit/openid/discovery.ts';
-import { authMethodsOf, dateOf } from '../kit/openid/id-token.ts';
+import { authMethodsOf, dateOf } from '../kit/openid/token-claims.ts';
 import type { JsonObject } from '../kit/openid/json.ts';
 import { probeProvider } from '../kit/openid/probe.ts';
-import { mismatch } from '../kit/openid/refusal.ts';
+import { mismatch } from '../kit/openid/mismatch.ts';
 import { type PendingLogin, type RefreshState, RelyingParty } from '../kit/openid/relying-party.ts';
-import { GUID } from '../kit/openid/tenants.ts';
-import type { Tokens } from '../kit/openid/token-client.ts';
+import { GUID } from '../kit/openid/entra-tenants.ts';
+import type { Tokens } from '../kit/openid/token-endpoint.ts';
 import type { BrowserMessage, Json } from '../services.ts';
-import { entraDialect } from './dialect.ts';
+import { entraEndpoints } from './endpoints.ts';
 import { admittedGroups } from './groups.ts';
 import { isPersonalAccount, readProfile } from './profile.ts';
 import { type MicrosoftConfig, trustsGroups } from './schema.ts';
@@ -44,7 +44,7 @@ export class MicrosoftConnector implements Connector {
     const http = context.http({ rootCAs: config.rootCAs.flat() });
     // Entra takes the id in any case, and writes it in lower case in `aud`.
     const clientID = GUID.test(config.clientID) ? config.clientID.toLowerCase() : config.clientID;
-    this.#party = new RelyingParty({ ...config, clientID }, entraDialect(config, authority), http, context);
+    this.#party = new RelyingParty({ ...config, clientID }, entraEndpoints(config, authority), http, context);
     this.#graphURL = graphURL;
   }
 

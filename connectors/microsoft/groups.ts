@@ -4,8 +4,8 @@ import { type Graph, GRAPH_PERMISSION } from '../kit/graph/client.ts';
 import { groupNames, type GroupQuery, memberGroups } from '../kit/graph/groups.ts';
 import { groupsIn, isLeftOut } from '../kit/openid/claim-values.ts';
 import type { JsonObject } from '../kit/openid/json.ts';
-import { notInGroups } from '../kit/openid/refusal.ts';
-import { GUID } from '../kit/openid/tenants.ts';
+import { notInGroups } from '../kit/openid/allowed-groups.ts';
+import { GUID } from '../kit/openid/entra-tenants.ts';
 import type { Logger } from '../services.ts';
 import type { MicrosoftConfig } from './schema.ts';
 

@@ -1,8 +1,8 @@
 import type { Identity } from '../connector.ts';
 import { badGraphReply, type Graph } from '../kit/graph/client.ts';
 import { type JsonObject, textOf } from '../kit/openid/json.ts';
-import { mismatch } from '../kit/openid/refusal.ts';
-import { PERSONAL_ACCOUNTS_TENANT } from '../kit/openid/tenants.ts';
+import { mismatch } from '../kit/openid/mismatch.ts';
+import { PERSONAL_ACCOUNTS_TENANT } from '../kit/openid/entra-tenants.ts';
 import type { MicrosoftConfig } from './schema.ts';
 
 type Profile = Pick<Identity, 'userId' | 'name' | 'username' | 'email' | 'emailVerified'>;

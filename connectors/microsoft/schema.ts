@@ -1,8 +1,13 @@
 import { z } from 'zod';
 import { flag, httpUrl, list, text } from '../kit/fields.ts';
 import { cloudKeys, tenantName } from '../kit/graph/cloud.ts';
-import { checkEntraCredentials, credentialKeys, mistake, rootCAsKey } from '../kit/openid/credential-keys.ts';
-import { allowedTenantsKey, isSharedTenant, PERSONAL_ACCOUNTS_TENANT } from '../kit/openid/tenants.ts';
+import {
+  checkEntraCredentials,
+  credentialKeys,
+  addConfigError,
+  rootCAsKey,
+} from '../kit/openid/credential-keys.ts';
+import { allowedTenantsKey, isSharedTenant, PERSONAL_ACCOUNTS_TENANT } from '../kit/openid/entra-tenants.ts';
 
 /** Anyone can make a tenant and name its groups, so groups count only from tenants that the config names. */
 export function trustsGroups(config: { tenant: string; allowedTenants: string[] }): boolean {
@@ -59,8 +64,8 @@ export const microsoftSchema = z
     checkEntraCredentials(config, context);
     if (trustsGroups(config)) return;
     const message = `groups are not read for tenant ${config.tenant}; name your tenant, or list allowedTenants`;
-    if (config.groups.length > 0) mistake(context, ['groups'], message);
-    if (config.groupSource === 'token') mistake(context, ['groupSource'], message);
+    if (config.groups.length > 0) addConfigError(context, ['groups'], message);
+    if (config.groupSource === 'token') addConfigError(context, ['groupSource'], message);
   });
 
 export type MicrosoftConfig = z.output<typeof microsoftSchema>;

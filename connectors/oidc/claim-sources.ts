@@ -1,16 +1,16 @@
 import { GROUPS_UNREAD, type Note } from '../connector.ts';
 import { Failure } from '../failure.ts';
-import { subjectOf } from '../kit/openid/id-token.ts';
+import { subjectOf } from '../kit/openid/token-claims.ts';
 import type { JsonObject } from '../kit/openid/json.ts';
 import type { RelyingParty } from '../kit/openid/relying-party.ts';
-import { parseEntraIssuer } from '../kit/openid/tenants.ts';
-import type { Doubts } from './doubts.ts';
+import { parseEntraIssuer } from '../kit/openid/entra-tenants.ts';
+import type { Doubts } from './withheld-claims.ts';
 import { overlay } from './email-claims.ts';
-import type { ClaimMapper } from './mapping.ts';
+import type { ClaimMapper } from './claim-mapper.ts';
 import type { OidcConfig } from './schema.ts';
 import { readUserinfo, USERINFO_DENIED } from './userinfo.ts';
 
-export interface Gathered {
+export interface GatheredClaims {
   claims: JsonObject;
   /** The names of the claims that userinfo gave. Undefined if it was not asked. */
   fromUserinfo?: string[];
@@ -23,7 +23,7 @@ export interface Gathered {
 /** They say how the person signed in, which no refresh changes. */
 const LOGIN_CLAIMS = ['iss', 'aud', 'azp', 'sid', 'auth_time', 'amr', 'acr'];
 
-interface Question {
+interface ClaimNeeds {
   accessToken: string | undefined;
   needsGroups: boolean;
   /** Userinfo gave claims for this login before, so they must not be lost, or kept, for want of an answer. */
@@ -40,33 +40,33 @@ export class ClaimSources {
   ) {}
 
   /** With `getUserInfo`, userinfo wins as in Dex. Without the key, it only fills the gaps of a thin token. */
-  async withIdToken(claims: JsonObject, question: Question): Promise<Gathered> {
+  async withIdToken(claims: JsonObject, needs: ClaimNeeds): Promise<GatheredClaims> {
     const { config, mapper } = this;
     // Entra's userinfo knows less than its ID token.
     if (!(config.getUserInfo ?? !parseEntraIssuer(config.issuer))) return { claims };
-    const wantsGroups = question.needsGroups && !mapper.hasGroups(claims);
+    const wantsGroups = needs.needsGroups && !mapper.hasGroups(claims);
     // What userinfo gave at the login, a rule may rely on now.
-    if (!config.getUserInfo && !question.reliedOnUserinfo && !wantsGroups && mapper.hasProfile(claims)) {
+    if (!config.getUserInfo && !needs.reliedOnUserinfo && !wantsGroups && mapper.hasProfile(claims)) {
       return { claims, doubts: { groupsDoubt: GROUPS_UNREAD } };
     }
     const canWait = !wantsGroups && mapper.hasUserId(claims);
-    const { userinfo, doubts } = await this.#userinfo(subjectOf(claims), question, canWait);
+    const { userinfo, doubts } = await this.#userinfo(subjectOf(claims), needs, canWait);
     if (!userinfo) return { claims, doubts };
     const merged = config.getUserInfo ? overlay(config, claims, userinfo) : overlay(config, userinfo, claims);
     return { claims: merged, fromUserinfo: Object.keys(userinfo) };
   }
 
   /** A claim that userinfo once gave and now omits is gone. One that only the ID token had stays. */
-  async withoutIdToken(earlier: Gathered, subject: string, question: Question): Promise<Gathered> {
+  async withoutIdToken(earlier: GatheredClaims, subject: string, needs: ClaimNeeds): Promise<GatheredClaims> {
     const kept = { ...earlier, carriedOver: Object.keys(earlier.claims) };
     if (this.config.getUserInfo === false) return kept;
-    const { userinfo, doubts } = await this.#userinfo(subject, question, false);
+    const { userinfo, doubts } = await this.#userinfo(subject, needs, false);
     if (!userinfo) return { ...kept, doubts };
     const names = Object.keys(userinfo);
     const { mapper } = this;
     const groupsVanished =
       mapper.hasGroups(earlier.claims) && !mapper.hasGroups(userinfo) && names.length > 1;
-    if (question.needsGroups && groupsVanished && !earlier.fromUserinfo) {
+    if (needs.needsGroups && groupsVanished && !earlier.fromUserinfo) {
       const message =
         'the refresh brought no ID token and userinfo lists no groups, so they may be gone; set getUserInfo: true';
       throw new Failure('refused', 'oidc_groups_unconfirmed', message, { finality: 'lapse' });
@@ -85,7 +85,7 @@ export class ClaimSources {
    */
   async #userinfo(
     subject: string,
-    { accessToken, reliedOnUserinfo, note }: Question,
+    { accessToken, reliedOnUserinfo, note }: ClaimNeeds,
     canWait: boolean,
   ): Promise<{ userinfo?: JsonObject; doubts?: Doubts }> {
     const optional = !this.config.getUserInfo && !reliedOnUserinfo;

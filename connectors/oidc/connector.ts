@@ -17,19 +17,19 @@ import { type AppGroups, graphAppGroups } from '../kit/graph/app-groups.ts';
 import { authorize } from '../kit/openid/authorization.ts';
 import { isLeftOut } from '../kit/openid/claim-values.ts';
 import { endpointOf } from '../kit/openid/discovery.ts';
-import { authMethodsOf, dateOf } from '../kit/openid/id-token.ts';
+import { authMethodsOf, dateOf } from '../kit/openid/token-claims.ts';
 import { type JsonObject, textOf } from '../kit/openid/json.ts';
 import { probeProvider } from '../kit/openid/probe.ts';
-import { mismatch } from '../kit/openid/refusal.ts';
+import { mismatch } from '../kit/openid/mismatch.ts';
 import { type PendingLogin, type RefreshState, RelyingParty } from '../kit/openid/relying-party.ts';
-import { parseEntraIssuer } from '../kit/openid/tenants.ts';
+import { parseEntraIssuer } from '../kit/openid/entra-tenants.ts';
 import type { BrowserMessage, Json } from '../services.ts';
 import { ClaimSources } from './claim-sources.ts';
-import { ProviderClock } from './clock.ts';
-import { oidcDialect } from './dialect.ts';
-import { anyOf, type Doubts, exchangeDoubts, scopeDoubts } from './doubts.ts';
-import { exchangedClaims } from './exchange.ts';
-import { ClaimMapper } from './mapping.ts';
+import { ProviderClock } from './provider-clock.ts';
+import { oidcEndpoints } from './endpoints.ts';
+import { mergeDoubts, type Doubts, exchangeDoubts, scopeDoubts } from './withheld-claims.ts';
+import { exchangedClaims } from './token-exchange.ts';
+import { ClaimMapper } from './claim-mapper.ts';
 import type { OidcConfig } from './schema.ts';
 
 /** `doubts` come from the login's scopes, which no refresh can widen. Format 1 has older rows without them. */
@@ -53,7 +53,7 @@ export class OidcConnector implements Connector {
       rootCAs: config.rootCAs.flat(),
       insecureSkipVerify: config.insecureSkipVerify,
     });
-    this.#party = new RelyingParty(config, oidcDialect(config), http, context);
+    this.#party = new RelyingParty(config, oidcEndpoints(config), http, context);
     this.#clock = new ProviderClock(context);
     this.#mapper = new ClaimMapper(config);
     this.#sources = new ClaimSources(this.#party, config, this.#mapper);
@@ -85,12 +85,12 @@ export class OidcConnector implements Connector {
   async finish(reply: UpstreamReply, login: PendingLogin): Promise<SignIn> {
     const { tokens, claims: signed, issuedAt } = await this.#party.redeem(reply, login);
     await this.#clock.observe(issuedAt);
-    const question = { ...this.#question(login.request.groups, login.note), accessToken: tokens.accessToken };
-    const { claims, doubts, ...sources } = await this.#sources.withIdToken(signed, question);
+    const needs = { ...this.#claimNeeds(login.request.groups, login.note), accessToken: tokens.accessToken };
+    const { claims, doubts, ...sources } = await this.#sources.withIdToken(signed, needs);
     const state = this.#party.refreshState(tokens, signed, login);
     const ofScopes = scopeDoubts(this.#scopes, tokens.scopes, this.#mapper.hasName(claims));
     return {
-      identity: await this.#identity(claims, authMethodsOf(signed), question, anyOf(ofScopes, doubts)),
+      identity: await this.#identity(claims, authMethodsOf(signed), needs, mergeDoubts(ofScopes, doubts)),
       authTime: dateOf(signed.auth_time),
       refresh: state && { state: { ...state, ...sources, doubts: ofScopes } },
       session: await this.#party.sessionOf(tokens),
@@ -102,25 +102,30 @@ export class OidcConnector implements Connector {
     const { userId, upstream, authMethods, groupsDoubt } = previous.identity;
     const { tokens, claims: signed, state } = await this.#party.renew<State>(request);
     const { fromUserinfo, ...lasting } = state;
-    const question = {
-      ...this.#question(request.groups, request.note),
+    const needs = {
+      ...this.#claimNeeds(request.groups, request.note),
       accessToken: tokens.accessToken,
       reliedOnUserinfo: fromUserinfo !== undefined,
     };
     const { claims, doubts, carriedOver, ...sources } = await (signed
-      ? this.#sources.withIdToken(signed, question)
+      ? this.#sources.withIdToken(signed, needs)
       : this.#sources.withoutIdToken(
           { claims: upstream, ...(fromUserinfo && { fromUserinfo }) },
           state.sub,
-          question,
+          needs,
         ));
     const earlier = state.doubts ?? { groupsDoubt };
     // A provider may have stopped listing groups, or the person may have left the last one. A new login can tell.
     const hadGroups = this.#mapper.hasGroups(upstream) && previous.identity.groups.length > 0;
-    const standing = anyOf(earlier, { groupsDoubt: hadGroups ? GROUPS_VANISHED : undefined });
+    const continuing = mergeDoubts(earlier, { groupsDoubt: hadGroups ? GROUPS_VANISHED : undefined });
     const ofScopes = scopeDoubts(this.#scopes, tokens.scopes, this.#mapper.hasName(claims));
     // A refresh proves nothing new about how the person signed in.
-    const identity = await this.#identity(claims, authMethods, question, anyOf(ofScopes, doubts, standing));
+    const identity = await this.#identity(
+      claims,
+      authMethods,
+      needs,
+      mergeDoubts(ofScopes, doubts, continuing),
+    );
     if (identity.userId !== userId) {
       throw mismatch(
         'oidc_subject_changed',
@@ -130,7 +135,7 @@ export class OidcConnector implements Connector {
         'lapse',
       );
     }
-    const doubtsToKeep = this.#mapper.hasGroups(claims) ? { ...earlier, groupsDoubt: undefined } : standing;
+    const doubtsToKeep = this.#mapper.hasGroups(claims) ? { ...earlier, groupsDoubt: undefined } : continuing;
     const refresh = { state: { ...lasting, ...sources, doubts: doubtsToKeep } };
     return { ...previous, identity: { ...identity, carriedOver }, refresh };
   }
@@ -139,14 +144,14 @@ export class OidcConnector implements Connector {
     const { claims, issuedAt } = await exchangedClaims(this.#party, this.config, request);
     const assertedAt = issuedAt === undefined ? this.context.now() : await this.#clock.ourTimeOf(issuedAt);
     request.note('subject token verified', { claims });
-    const question = this.#question(request.groups, request.note);
+    const needs = this.#claimNeeds(request.groups, request.note);
     const lacksGroups = request.type === 'access_token' && !this.#mapper.hasGroups(claims);
-    if (question.needsGroups && lacksGroups && parseEntraIssuer((await this.#party.discovery.get()).issuer)) {
+    if (needs.needsGroups && lacksGroups && parseEntraIssuer((await this.#party.discovery.get()).issuer)) {
       const message = "groups are needed, and Entra's userinfo never lists them; exchange an ID token";
       throw new Failure('refused', 'oidc_groups_unconfirmed', message);
     }
     const doubts = exchangeDoubts(request.type === 'id_token' && this.config.getUserInfo === true);
-    return { identity: await this.#identity(claims, authMethodsOf(claims), question, doubts), assertedAt };
+    return { identity: await this.#identity(claims, authMethodsOf(claims), needs, doubts), assertedAt };
   }
 
   beginLogout(logout: { id: string; state: Json }): Promise<BrowserMessage | undefined> {
@@ -168,7 +173,7 @@ export class OidcConnector implements Connector {
     return forOffline === 'consent' && !parseEntraIssuer(this.config.issuer) ? 'login consent' : 'login';
   }
 
-  #question(groupsAsked: boolean, note: Note): { needsGroups: boolean; note: Note } {
+  #claimNeeds(groupsAsked: boolean, note: Note): { needsGroups: boolean; note: Note } {
     const { insecureEnableGroups, allowedGroups } = this.config;
     return { needsGroups: insecureEnableGroups && (groupsAsked || allowedGroups.length > 0), note };
   }

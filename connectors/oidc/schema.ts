@@ -2,8 +2,13 @@ import { z } from 'zod';
 import { flag, httpUrl, list, parsed, text } from '../kit/fields.ts';
 import { messageOf } from '../failure.ts';
 import { graphAppSchema } from '../kit/graph/app-schema.ts';
-import { checkCredentials, credentialKeys, mistake, rootCAsKey } from '../kit/openid/credential-keys.ts';
-import { allowedTenantsKey, isSharedTenant, parseEntraIssuer } from '../kit/openid/tenants.ts';
+import {
+  checkCredentials,
+  credentialKeys,
+  addConfigError,
+  rootCAsKey,
+} from '../kit/openid/credential-keys.ts';
+import { allowedTenantsKey, isSharedTenant, parseEntraIssuer } from '../kit/openid/entra-tenants.ts';
 import { compileGroupsFilter } from './groups-filter.ts';
 
 export const ANY_AUDIENCE = '*';
@@ -112,14 +117,14 @@ export const oidcSchema = z
   .superRefine((config, context) => {
     checkCredentials(config, context);
     if (config.allowedGroups.length > 0 && !config.insecureEnableGroups) {
-      mistake(
+      addConfigError(
         context,
         ['allowedGroups'],
         'groups are not read, so none can be required; set insecureEnableGroups: true',
       );
     }
     if (config.hostedDomains.length > 0) {
-      mistake(
+      addConfigError(
         context,
         ['hostedDomains'],
         'this key is not supported; remove it and test upstream.hd in a rule',
@@ -127,7 +132,11 @@ export const oidcSchema = z
     }
     const tenant = parseEntraIssuer(config.issuerAlias || config.issuer)?.tenant ?? '';
     if (isSharedTenant(tenant) && config.allowedTenants.length === 0) {
-      mistake(context, ['issuer'], 'every Entra tenant can sign in here; list yours in allowedTenants');
+      addConfigError(
+        context,
+        ['issuer'],
+        'every Entra tenant can sign in here; list yours in allowedTenants',
+      );
     }
   });
 

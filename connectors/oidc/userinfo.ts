@@ -1,8 +1,8 @@
 import { Failure } from '../failure.ts';
 import { endpointOf } from '../kit/openid/discovery.ts';
-import { checkAudience, checkIssuer, personalClaims, subjectOf } from '../kit/openid/id-token.ts';
+import { checkAudience, checkIssuer, personalClaims, subjectOf } from '../kit/openid/token-claims.ts';
 import { type JsonObject, parseClaims } from '../kit/openid/json.ts';
-import { mismatch } from '../kit/openid/refusal.ts';
+import { mismatch } from '../kit/openid/mismatch.ts';
 import type { RelyingParty } from '../kit/openid/relying-party.ts';
 
 export const USERINFO_DENIED = 'oidc_userinfo_denied';

@@ -1,5 +1,4 @@
 import { Failure } from '../../connectors/failure.ts';
-import type { InspectedRequest } from '../../connectors/kit/openid/inspected-request.ts';
 import type { HttpClientFactory, HttpReply, HttpRequest, TlsTrust } from '../../connectors/services.ts';
 import { Connections } from './connections.ts';
 import { callFailure, errorCodeOf, send } from './send.ts';
@@ -32,7 +31,7 @@ function redirectOf(url: URL, request: HttpRequest, reply: HttpReply): URL | und
 async function sendOver(
   connections: Connections,
   url: URL,
-  request: InspectedRequest,
+  request: HttpRequest,
   deadline: number,
 ): Promise<HttpReply> {
   const { onCertificates } = request;

@@ -1,8 +1,8 @@
 import type { ConnectorContext, Note } from '../../connector.ts';
 import { Failure } from '../../failure.ts';
-import { mismatch } from '../openid/refusal.ts';
-import { GUID } from '../openid/tenants.ts';
-import { TokenClient } from '../openid/token-client.ts';
+import { mismatch } from '../openid/mismatch.ts';
+import { GUID } from '../openid/entra-tenants.ts';
+import { TokenClient } from '../openid/token-endpoint.ts';
 import type { GraphAppConfig } from './app-schema.ts';
 import { Graph } from './client.ts';
 import { cloudOf } from './cloud.ts';

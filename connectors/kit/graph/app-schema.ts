@@ -1,7 +1,12 @@
 import { z } from 'zod';
 import { flag } from '../fields.ts';
-import { checkEntraCredentials, credentialKeys, mistake, rootCAsKey } from '../openid/credential-keys.ts';
-import { isSharedTenant } from '../openid/tenants.ts';
+import {
+  checkEntraCredentials,
+  credentialKeys,
+  addConfigError,
+  rootCAsKey,
+} from '../openid/credential-keys.ts';
+import { isSharedTenant } from '../openid/entra-tenants.ts';
 import { cloudKeys, tenantName } from './cloud.ts';
 
 /** An Entra app registration that may read group memberships with its own credentials. */
@@ -20,7 +25,11 @@ export const graphAppSchema = z
   .superRefine((config, context) => {
     checkEntraCredentials(config, context);
     if (isSharedTenant(config.tenant)) {
-      mistake(context, ['tenant'], "app credentials work in one directory; give that directory's GUID");
+      addConfigError(
+        context,
+        ['tenant'],
+        "app credentials work in one directory; give that directory's GUID",
+      );
     }
   });
 

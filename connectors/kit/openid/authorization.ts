@@ -4,17 +4,17 @@ import { Failure } from '../../failure.ts';
 import { randomText } from '../random.ts';
 import type { BrowserMessage } from '../../services.ts';
 import type { Discovery } from './discovery.ts';
-import { dateOf, EARLY_MS, timeOf } from './id-token.ts';
+import { dateOf, EARLY_MS, timeOf } from './token-claims.ts';
 import type { JsonObject } from './json.ts';
-import { mismatch } from './refusal.ts';
-import { TENANT_PLACEHOLDER } from './tenants.ts';
+import { mismatch } from './mismatch.ts';
+import { TENANT_PLACEHOLDER } from './entra-tenants.ts';
 
 const DENIALS = /^(?:access_denied|(?:interaction|consent|login|account_selection)_required)$/;
 
 type Params = Record<string, string | undefined>;
 
 /** What a login remembers while the person is at the provider. */
-export type Attempt = { nonce: string; verifier?: string; beganAt: number };
+export type AuthorizationState = { nonce: string; verifier?: string; beganAt: number };
 
 export interface AuthorizationRequest {
   login: LoginRequest;
@@ -37,7 +37,7 @@ export function redirectTo(endpoint: string, params: Params): BrowserMessage {
 export function authorize(
   endpoint: string,
   { login, pkce, params, now }: AuthorizationRequest,
-): { send: BrowserMessage; state: Attempt } {
+): { send: BrowserMessage; state: AuthorizationState } {
   const nonce = random();
   const verifier = pkce && random();
   const send = redirectTo(endpoint, {
@@ -96,7 +96,11 @@ export function codeOf(params: URLSearchParams, discovery: Discovery): string {
 }
 
 /** Ties an ID token to the request that asked for it. A wrong nonce is refused even where none is needed. */
-export function checkNonce({ nonce }: JsonObject, attempt: Attempt, optional: boolean | undefined): void {
+export function checkNonce(
+  { nonce }: JsonObject,
+  attempt: AuthorizationState,
+  optional: boolean | undefined,
+): void {
   const isMissing = nonce === undefined || nonce === null || nonce === '';
   if (nonce === attempt.nonce || (isMissing && optional)) return;
   // Only a connector that has the key says whether it is set.
@@ -105,7 +109,7 @@ export function checkNonce({ nonce }: JsonObject, attempt: Attempt, optional: bo
   throw mismatch('oidc_wrong_nonce', message, attempt.nonce, nonce);
 }
 
-export function checkSignInAge(claims: JsonObject, attempt: Attempt, login: LoginRequest): void {
+export function checkSignInAge(claims: JsonObject, attempt: AuthorizationState, login: LoginRequest): void {
   const maxAgeSeconds = login.forceLogin ? 0 : (login.maxAgeSeconds ?? Infinity);
   const earliest = attempt.beganAt - maxAgeSeconds * 1000;
   const authTime = dateOf(claims.auth_time);

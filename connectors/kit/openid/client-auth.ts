@@ -9,7 +9,7 @@ const ASSERTION_LIFETIME_SECONDS = 300;
 
 export type SecretPlace = 'header' | 'body';
 
-export interface Proof {
+export interface ClientProof {
   headers?: Record<string, string>;
   fields?: Record<string, string>;
 }
@@ -56,7 +56,7 @@ export class ClientAuth {
     return Boolean(clientSecret) && !clientAssertion && !this.#key;
   }
 
-  async proof(url: string, place: SecretPlace): Promise<Proof> {
+  async proof(url: string, place: SecretPlace): Promise<ClientProof> {
     const { clientID, clientSecret, clientAssertion } = this.credentials;
     const assertion = clientAssertion ? await readAssertion(clientAssertion) : await this.#sign(url);
     if (assertion !== undefined) {

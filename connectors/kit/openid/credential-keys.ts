@@ -28,7 +28,7 @@ export const rootCAsKey = z
   .default([])
   .describe("CAs to trust besides the system's: each a path, PEM or base64 of PEM.");
 
-export function mistake(context: z.RefinementCtx, path: string[], message: string): void {
+export function addConfigError(context: z.RefinementCtx, path: string[], message: string): void {
   context.addIssue({ code: 'custom', path, message });
 }
 
@@ -51,30 +51,31 @@ function keyProblem(pem: string, certificate: X509Certificate | undefined): stri
 export function checkCredentials(config: Credentials, context: z.RefinementCtx): void {
   const { clientKey, clientCertificate } = config;
   if (clientKey === undefined) {
-    if (clientCertificate) mistake(context, ['clientCertificate'], 'its key is missing; add clientKeyFile');
+    if (clientCertificate)
+      addConfigError(context, ['clientCertificate'], 'its key is missing; add clientKeyFile');
     return;
   }
   if (config.clientAssertion) {
-    mistake(context, ['clientKey'], 'clientAssertion is set too; keep only one of them');
+    addConfigError(context, ['clientKey'], 'clientAssertion is set too; keep only one of them');
   }
   const problem = keyProblem(clientKey, clientCertificate?.[0]);
-  if (problem) mistake(context, ['clientKey'], problem);
+  if (problem) addConfigError(context, ['clientKey'], problem);
 }
 
 /** Entra has no clients without credentials, and finds a key by its certificate. */
 export function checkEntraCredentials(config: Credentials, context: z.RefinementCtx): void {
   checkCredentials(config, context);
   if (!(config.clientSecret ?? config.clientAssertion ?? config.clientKey)) {
-    mistake(
+    addConfigError(
       context,
       ['clientSecret'],
       'Entra needs a credential; set clientSecret, clientAssertion or clientKey',
     );
   }
   if (config.clientKey && !config.clientCertificate) {
-    mistake(context, ['clientKey'], 'Entra finds a key by its certificate; add clientCertificate');
+    addConfigError(context, ['clientKey'], 'Entra finds a key by its certificate; add clientCertificate');
   }
   const keyType = config.clientCertificate?.[0]?.publicKey.asymmetricKeyType ?? 'rsa';
   if (keyType !== 'rsa')
-    mistake(context, ['clientCertificate'], 'Entra takes RSA keys only; make an RSA pair');
+    addConfigError(context, ['clientCertificate'], 'Entra takes RSA keys only; make an RSA pair');
 }

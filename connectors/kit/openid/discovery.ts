@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { Failure } from '../../failure.ts';
 import { httpUrl } from '../fields.ts';
 import type { HttpReply } from '../../services.ts';
-import { readDocument } from './document.ts';
+import { readDocument } from './published-document.ts';
 
 // A part that we may never need must not make the whole document unusable.
 const endpoint = httpUrl().optional().catch(undefined);

@@ -2,8 +2,7 @@ import type { X509Certificate } from 'node:crypto';
 import type { ProbeReport, ProbeResult } from '../../connector.ts';
 import { messageOf } from '../../failure.ts';
 import { readDiscovery } from './discovery.ts';
-import { EARLY_MS, LATE_MS } from './id-token.ts';
-import type { InspectedRequest } from './inspected-request.ts';
+import { EARLY_MS, LATE_MS } from './token-claims.ts';
 import type { RelyingParty } from './relying-party.ts';
 
 const DAY_MS = 86_400_000;
@@ -45,18 +44,17 @@ function clockOf(date: string | undefined, now: number): Finding {
 }
 
 async function resultsOf(party: RelyingParty): Promise<ProbeResult[]> {
-  const { dialect, context, http } = party;
-  const url = dialect.discoveryUrl;
+  const { endpoints, context, http } = party;
+  const url = endpoints.discoveryUrl;
   let chain: X509Certificate[] = [];
   const reached: ProbeResult[] = [];
   const discovery = await probed('discovery', async () => {
-    const request: InspectedRequest = { onCertificates: (seen) => (chain = seen) };
-    const reply = await http(url, request);
+    const reply = await http(url, { onCertificates: (seen) => (chain = seen) });
     reached.push(
       { check: 'TLS', ...tlsOf(url, chain, context.now()) },
       { check: 'clock', ...clockOf(reply.headers.date, context.now()) },
     );
-    return { status: 'ok', detail: `the issuer is ${dialect.adapt(readDiscovery(reply, url)).issuer}` };
+    return { status: 'ok', detail: `the issuer is ${endpoints.adapt(readDiscovery(reply, url)).issuer}` };
   });
   if (discovery.status === 'failed') return [discovery, ...reached];
   const keys = await probed('signing keys', async () => {

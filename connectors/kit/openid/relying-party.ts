@@ -1,10 +1,10 @@
 import type { Connector, ConnectorContext, RefreshRequest, SignIn, UpstreamReply } from '../../connector.ts';
 import { Failure } from '../../failure.ts';
 import type { BrowserMessage, HttpClient, Json } from '../../services.ts';
-import { type Attempt, checkNonce, checkSignInAge, codeOf, redirectTo } from './authorization.ts';
+import { type AuthorizationState, checkNonce, checkSignInAge, codeOf, redirectTo } from './authorization.ts';
 import type { Credentials } from './credential-keys.ts';
 import { type Discovery, endpointOf, readDiscovery } from './discovery.ts';
-import { CachedDocument } from './document.ts';
+import { CachedDocument } from './published-document.ts';
 import {
   checkAudience,
   checkIssuer,
@@ -14,11 +14,11 @@ import {
   dateOf,
   personalClaims,
   subjectOf,
-} from './id-token.ts';
+} from './token-claims.ts';
 import { isObject, type JsonObject, textOf } from './json.ts';
-import { mismatch } from './refusal.ts';
+import { mismatch } from './mismatch.ts';
 import { SigningKeys } from './signing-keys.ts';
-import { type Endpoint, TokenClient, type Tokens } from './token-client.ts';
+import { type Endpoint, TokenClient, type Tokens } from './token-endpoint.ts';
 
 const DISCOVERY_LIFETIME_MS = 3_600_000;
 /** Most servers refuse a longer URL, and a logout can do with `client_id` alone. */
@@ -32,7 +32,7 @@ export interface Registration extends Credentials {
 }
 
 /** What differs between kinds of provider. */
-export interface Dialect {
+export interface ProviderEndpoints {
   discoveryUrl: string;
   /** Checks the document, and lays the config over it. */
   adapt(published: Discovery): Discovery;
@@ -52,12 +52,12 @@ export class RelyingParty {
 
   constructor(
     readonly registration: Registration,
-    readonly dialect: Dialect,
+    readonly endpoints: ProviderEndpoints,
     readonly http: HttpClient,
     readonly context: ConnectorContext,
   ) {
-    const url = dialect.discoveryUrl;
-    const load = async (): Promise<Discovery> => dialect.adapt(readDiscovery(await http(url), url));
+    const url = endpoints.discoveryUrl;
+    const load = async (): Promise<Discovery> => endpoints.adapt(readDiscovery(await http(url), url));
     this.discovery = new CachedDocument(load, DISCOVERY_LIFETIME_MS, context);
     this.keys = new SigningKeys(this.discovery, http, context);
     this.#client = new TokenClient(registration, http, context.now);
@@ -67,7 +67,7 @@ export class RelyingParty {
     reply: UpstreamReply,
     login: PendingLogin,
   ): Promise<{ tokens: Tokens; claims: JsonObject; issuedAt: number | undefined }> {
-    const attempt = login.state as Attempt;
+    const attempt = login.state as AuthorizationState;
     const tokens = await this.#client.grant(await this.#endpoint('token_endpoint'), {
       grant_type: 'authorization_code',
       code: codeOf(reply.params, await this.discovery.get()),
@@ -167,7 +167,7 @@ export class RelyingParty {
 
   async #endpoint(name: 'token_endpoint' | 'introspection_endpoint'): Promise<Endpoint> {
     const discovery = await this.discovery.get();
-    return { url: endpointOf(discovery, name), secretPlaces: this.dialect.secretPlaces(discovery) };
+    return { url: endpointOf(discovery, name), secretPlaces: this.endpoints.secretPlaces(discovery) };
   }
 
   async #ownIdToken(token: string): Promise<JsonObject> {

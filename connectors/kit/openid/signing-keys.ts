@@ -4,9 +4,9 @@ import type { ConnectorContext } from '../../connector.ts';
 import { Failure, messageOf } from '../../failure.ts';
 import type { HttpClient } from '../../services.ts';
 import { type Discovery, endpointOf } from './discovery.ts';
-import { CachedDocument, readDocument } from './document.ts';
+import { CachedDocument, readDocument } from './published-document.ts';
 import { type JsonObject, parseClaims } from './json.ts';
-import { mismatch } from './refusal.ts';
+import { mismatch } from './mismatch.ts';
 
 const LIFETIME_MS = 10 * 60_000;
 const RELOAD_PAUSE_MS = 10_000;

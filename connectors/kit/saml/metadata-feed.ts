@@ -1,7 +1,6 @@
 import type { ConnectorMemory } from '../../connector.ts';
 import { Failure, messageOf } from '../../failure.ts';
-import type { InspectedRequest } from '../openid/inspected-request.ts';
-import type { HttpClient, Logger } from '../../services.ts';
+import type { HttpClient, HttpRequest, Logger } from '../../services.ts';
 import { METADATA_LIMITS } from './limits.ts';
 import { decodeXml } from './xml-text.ts';
 
@@ -60,9 +59,7 @@ export class MetadataFeed<Value> {
   }
 
   /** Asks the URL now, and keeps nothing. `date` is the server's clock. */
-  async download(
-    extra: InspectedRequest = {},
-  ): Promise<{ xml: string; value: Value; date: string | undefined }> {
+  async download(extra: HttpRequest = {}): Promise<{ xml: string; value: Value; date: string | undefined }> {
     const { url, http, read } = this.parts;
     const reply = await http(url, {
       ...extra,

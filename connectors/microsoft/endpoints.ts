@@ -1,11 +1,11 @@
 import { Failure } from '../failure.ts';
 import { discoveryUrl } from '../kit/openid/discovery.ts';
-import type { Dialect } from '../kit/openid/relying-party.ts';
-import { isSharedTenant, TENANT_PLACEHOLDER } from '../kit/openid/tenants.ts';
+import type { ProviderEndpoints } from '../kit/openid/relying-party.ts';
+import { isSharedTenant, TENANT_PLACEHOLDER } from '../kit/openid/entra-tenants.ts';
 import type { MicrosoftConfig } from './schema.ts';
 
 /** The endpoints follow `apiURL`, as in Dex. Discovery gives the issuer, which has the tenant's GUID, and the keys. */
-export function entraDialect({ tenant, clientID }: MicrosoftConfig, authority: string): Dialect {
+export function entraEndpoints({ tenant, clientID }: MicrosoftConfig, authority: string): ProviderEndpoints {
   // An app that has its own signing key finds it only under its id.
   const ownKeys =
     isSharedTenant(tenant) || /^consumers$/i.test(tenant) ? '' : `?appid=${encodeURIComponent(clientID)}`;

@@ -1,10 +1,16 @@
 import type { ExchangeRequest } from '../connector.ts';
 import { Failure } from '../failure.ts';
-import { checkAudience, checkParty, checkTenant, dateOf, personalClaims } from '../kit/openid/id-token.ts';
+import {
+  checkAudience,
+  checkParty,
+  checkTenant,
+  dateOf,
+  personalClaims,
+} from '../kit/openid/token-claims.ts';
 import { type JsonObject, parseObject, textOf, textsOf } from '../kit/openid/json.ts';
-import { mismatch } from '../kit/openid/refusal.ts';
+import { mismatch } from '../kit/openid/mismatch.ts';
 import type { RelyingParty } from '../kit/openid/relying-party.ts';
-import { GUID, parseEntraIssuer } from '../kit/openid/tenants.ts';
+import { GUID, parseEntraIssuer } from '../kit/openid/entra-tenants.ts';
 import { ANY_AUDIENCE, type OidcConfig } from './schema.ts';
 import { signOfOtherKind } from './token-kind.ts';
 import { readUserinfo, USERINFO_DENIED } from './userinfo.ts';

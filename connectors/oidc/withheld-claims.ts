@@ -44,7 +44,7 @@ export const exchangeDoubts = (claimsAreElsewhere: boolean): Doubts => ({
 });
 
 /** For each kind, the first reason. */
-export function anyOf(...sources: (Doubts | undefined)[]): Doubts {
+export function mergeDoubts(...sources: (Doubts | undefined)[]): Doubts {
   const first = <Key extends keyof Doubts>(key: Key): Doubts[Key] => sources.find((one) => one?.[key])?.[key];
   return {
     groupsDoubt: first('groupsDoubt'),

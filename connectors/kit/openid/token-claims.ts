@@ -1,9 +1,9 @@
 import { Failure } from '../../failure.ts';
 import type { Json } from '../../services.ts';
 import { type JsonObject, textOf, textsOf } from './json.ts';
-import { mismatch } from './refusal.ts';
+import { mismatch } from './mismatch.ts';
 import type { SignedClaims } from './signing-keys.ts';
-import { GUID, TENANT_PLACEHOLDER } from './tenants.ts';
+import { GUID, TENANT_PLACEHOLDER } from './entra-tenants.ts';
 
 /** How long after its end, and before its start, a token is still taken. */
 export const LATE_MS = 60_000;

@@ -1,18 +1,4 @@
-import { Failure, type Finality } from '../../failure.ts';
-import type { Json } from '../../services.ts';
-
-export function mismatch(
-  code: string,
-  message: string,
-  expected: Json,
-  received: Json | undefined,
-  finality?: Finality,
-): Failure {
-  return new Failure('refused', code, message, {
-    fields: { expected, received: received ?? null },
-    finality,
-  });
-}
+import { Failure } from '../../failure.ts';
 
 /** `doubt` says why the list may be short. */
 export function notInGroups(required: string[], groups: string[], doubt?: string): Failure {

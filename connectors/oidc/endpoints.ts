@@ -1,7 +1,7 @@
 import { Failure } from '../failure.ts';
 import { type Discovery, discoveryUrl } from '../kit/openid/discovery.ts';
-import type { Dialect } from '../kit/openid/relying-party.ts';
-import { GUID, isSharedTenant, parseEntraIssuer, TENANT_PLACEHOLDER } from '../kit/openid/tenants.ts';
+import type { ProviderEndpoints } from '../kit/openid/relying-party.ts';
+import { GUID, isSharedTenant, parseEntraIssuer, TENANT_PLACEHOLDER } from '../kit/openid/entra-tenants.ts';
 import type { OidcConfig } from './schema.ts';
 
 const withoutSlash = (url: string): string => url.replace(/\/$/, '');
@@ -38,7 +38,7 @@ function adapt(config: OidcConfig, published: Discovery): Discovery {
   };
 }
 
-export function oidcDialect(config: OidcConfig): Dialect {
+export function oidcEndpoints(config: OidcConfig): ProviderEndpoints {
   const isOkta = /\.okta(?:preview)?\.com$/.test(new URL(config.issuer).hostname);
   return {
     discoveryUrl: discoveryUrl(config.issuer),

@@ -2,10 +2,11 @@ import type { Identity } from '../connector.ts';
 import { Failure } from '../failure.ts';
 import { claimAt, groupsIn, isLeftOut, scalarOf } from '../kit/openid/claim-values.ts';
 import { type JsonObject, refuseDamagedId } from '../kit/openid/json.ts';
-import { mismatch, notInGroups } from '../kit/openid/refusal.ts';
+import { notInGroups } from '../kit/openid/allowed-groups.ts';
+import { mismatch } from '../kit/openid/mismatch.ts';
 import { flagOf, verifiedIn } from './email-claims.ts';
 import { compileGroupsFilter } from './groups-filter.ts';
-import type { Doubts } from './doubts.ts';
+import type { Doubts } from './withheld-claims.ts';
 import type { OidcConfig } from './schema.ts';
 
 /** Turns claims into an identity, by Dex's rules. No I/O. */
