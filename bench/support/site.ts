@@ -1,11 +1,8 @@
-import { readKeyPair } from '../../connectors/kit/saml/certificate.ts';
-import { Markup } from '../../connectors/kit/saml/markup.ts';
-import { signXml } from '../../connectors/kit/saml/sign.ts';
 import { client, TestApp } from '../../test/support/app.ts';
 import { APP_ORIGIN, Browser } from '../../test/support/browser.ts';
 import { freePort } from '../../test/support/ports.ts';
 import { startSamlIdp } from '../../test/support/saml-idp.ts';
-import { inSeconds, PREFIXES } from '../../test/support/saml-messages.ts';
+import { inSeconds } from '../../test/support/saml-messages.ts';
 import { GROUPS, startBenchIdp } from './oidc-idp.ts';
 
 export type Connector = 'oidc' | 'saml';
@@ -19,23 +16,12 @@ export interface Tokens {
 const PEOPLE = 200;
 const SAML_ATTRIBUTES = { usernameAttr: 'name', emailAttr: 'email', groupsAttr: 'groups' };
 
-/** The test IdP's own signer is so slow on 2,000 groups that the broker would sit idle. */
-function signAssertion(
-  response: string,
-  _element: string,
-  pems: { key: string; certificate: string },
-): string {
-  return response.replace(/<saml:Assertion (.*<\/saml:Assertion>)/s, (_, rest: string) => {
-    return signXml(new Markup(`<saml:Assertion ${PREFIXES} ${rest}`), readKeyPair(pems)).xml;
-  });
-}
-
 /** Two upstreams and an app, around a broker that has yet to start. */
 export async function startSite() {
   const address = `127.0.0.1:${await freePort()}`;
   const issuer = `http://${address}/dex`;
   const callback = `${issuer}/callback`;
-  const [oidcIdp, samlIdp] = [await startBenchIdp(PEOPLE), await startSamlIdp({ signer: signAssertion })];
+  const [oidcIdp, samlIdp] = [await startBenchIdp(PEOPLE), await startSamlIdp()];
   const setSamlGroups = (groups: string[]): void => {
     samlIdp.user = { ...samlIdp.user, attributes: { ...samlIdp.user.attributes, groups } };
   };

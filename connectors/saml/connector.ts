@@ -6,7 +6,7 @@ import { Responses } from './responses.ts';
 import type { SamlConfig } from './schema.ts';
 import { ServiceProvider } from './service-provider.ts';
 
-/** What is imported here at once needs no XML parser. That loads with the first metadata or message. */
+/** What is imported here at once needs no XML library. Those load with the first metadata or message. */
 export async function openSamlConnector(config: SamlConfig, context: ConnectorContext): Promise<Connector> {
   const source = await openIdpSource(config, context);
   const sp = new ServiceProvider(config, context);
@@ -23,11 +23,8 @@ export async function openSamlConnector(config: SamlConfig, context: ConnectorCo
     probe: async () => (await import('./probe.ts')).probe(parts),
     async metadata() {
       // The IdP's side is often set up from this document, before its own metadata exists.
-      const { xml } = await sp.metadata(await source.current().catch(() => undefined));
-      return {
-        contentType: 'application/samlmetadata+xml',
-        body: `<?xml version="1.0" encoding="UTF-8"?>\n${xml}\n`,
-      };
+      const body = await sp.metadata(await source.current().catch(() => undefined));
+      return { contentType: 'application/samlmetadata+xml', body };
     },
     certificates: () => [
       ...(source.peek()?.certificates ?? []),

@@ -2,7 +2,6 @@ import { z } from 'zod';
 import type { LoginRequest } from '../connector.ts';
 import { newId, protocolMessage, tag } from '../kit/saml/markup.ts';
 import { BINDINGS } from '../kit/saml/names.ts';
-import { sendMessage } from '../kit/saml/send.ts';
 import type { BrowserMessage } from '../services.ts';
 import type { Parts } from './parts.ts';
 
@@ -35,9 +34,9 @@ export async function beginLogin(
     sp.nameIdFormat && tag('samlp:NameIDPolicy', { Format: sp.nameIdFormat, AllowCreate: true }),
     classes.length > 0 && tag('samlp:RequestedAuthnContext', { Comparison: 'exact' }, classes),
   );
-  const signer = sp.signsRequests(idp) ? await sp.keyPair() : undefined;
+  const sender = await sp.sender({ signed: sp.signsRequests(idp) });
   return {
-    send: await sendMessage({ ...idp.login, field: 'SAMLRequest', message, relayState: request.id, signer }),
+    send: sender.loginRequest({ message, binding: idp.login.binding, relayState: request.id }),
     state: { id, provedSince: maxAge === undefined ? null : now - maxAge * 1000 },
   };
 }

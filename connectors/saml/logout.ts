@@ -5,7 +5,6 @@ import { protocolMessage, status, tag } from '../kit/saml/markup.ts';
 import { NS, STATUS_SUCCESS } from '../kit/saml/names.ts';
 import { receiveMessage } from '../kit/saml/receive.ts';
 import { mismatch } from '../kit/saml/refusal.ts';
-import { sendMessage } from '../kit/saml/send.ts';
 import type { BrowserMessage, Json } from '../services.ts';
 import { withCurrentKeys, type Idp } from './idp.ts';
 import type { Parts } from './parts.ts';
@@ -41,13 +40,8 @@ export async function beginLogout(
     tag('saml:NameID', nameId.attributes, nameId.value),
     indexes.map((index) => tag('samlp:SessionIndex', {}, index)),
   );
-  return sendMessage({
-    ...logout,
-    field: 'SAMLRequest',
-    message,
-    relayState: id,
-    signer: await sp.keyPair(),
-  });
+  const sender = await sp.sender({ signed: true });
+  return sender.logoutRequest({ message, binding: logout.binding, relayState: id });
 }
 
 async function read(parts: Parts, reply: UpstreamReply, kind: 'Request' | 'Response'): Promise<Message> {
@@ -85,14 +79,8 @@ async function answer(
   const attributes = { InResponseTo: attributeOf(root, 'ID') };
   const header = { issuer: sp.entityId, destination: url, now: context.now(), attributes };
   const message = protocolMessage('LogoutResponse', header, status(STATUS_SUCCESS));
-  return sendMessage({
-    binding,
-    url,
-    field: 'SAMLResponse',
-    message,
-    relayState,
-    signer: await sp.keyPair(),
-  });
+  const sender = await sp.sender({ signed: true });
+  return sender.logoutResponse({ message, binding, relayState });
 }
 
 async function onRequest(parts: Parts, message: Message): Promise<LogoutNotice> {

@@ -1,8 +1,8 @@
 import { createPrivateKey } from 'node:crypto';
 import type { ConnectorContext } from '../connector.ts';
 import { findKeyPair, storedKeyPair, type KeyPair } from '../kit/saml/certificate.ts';
-import { keyInfo, tag, type Markup } from '../kit/saml/markup.ts';
-import { BINDINGS, NAME_ID_FORMATS, NS } from '../kit/saml/names.ts';
+import { NAME_ID_FORMATS } from '../kit/saml/names.ts';
+import type { SpSender } from '../kit/saml/send.ts';
 import { CONTENT_CIPHERS, KEY_CIPHERS } from './ciphers.ts';
 import type { Idp } from './idp.ts';
 import type { SamlConfig } from './schema.ts';
@@ -11,6 +11,9 @@ import type { SamlConfig } from './schema.ts';
 export class ServiceProvider {
   readonly entityId: string;
   readonly nameIdFormat: string | undefined;
+  /** Both by whether requests are signed, which the IdP's metadata may change. */
+  readonly #senders = new Map<boolean, SpSender>();
+  readonly #metadata = new Map<boolean, string>();
   #keyPair: KeyPair | undefined;
   #making: Promise<KeyPair> | undefined;
 
@@ -47,27 +50,31 @@ export class ServiceProvider {
     return this.config.signRequests ?? idp?.wantsSignedRequests ?? false;
   }
 
-  async metadata(idp: Idp | undefined): Promise<Markup> {
+  async sender({ signed }: { signed: boolean }): Promise<SpSender> {
+    const held = this.#senders.get(signed);
+    if (held) return held;
+    const { SpSender } = await import('../kit/saml/send.ts');
+    const sender = new SpSender(this.entityId, signed ? await this.keyPair() : undefined);
+    this.#senders.set(signed, sender);
+    return sender;
+  }
+
+  async metadata(idp: Idp | undefined): Promise<string> {
+    const signsRequests = this.signsRequests(idp);
+    const held = this.#metadata.get(signsRequests);
+    if (held) return held;
+    const { spMetadata } = await import('../kit/saml/own-metadata.ts');
     const { publishEncryptionKey, spKey, redirectURI } = this.config;
-    const key = keyInfo((await this.keyPair()).certificate);
-    const ciphers = [...CONTENT_CIPHERS, ...KEY_CIPHERS].map((Algorithm) =>
-      tag('md:EncryptionMethod', { Algorithm }),
-    );
-    return tag(
-      'md:EntityDescriptor',
-      { 'xmlns:md': NS.metadata, entityID: this.entityId },
-      tag(
-        'md:SPSSODescriptor',
-        { protocolSupportEnumeration: NS.protocol, AuthnRequestsSigned: this.signsRequests(idp) },
-        tag('md:KeyDescriptor', { use: 'signing' }, key),
-        (publishEncryptionKey ?? spKey !== undefined) &&
-          tag('md:KeyDescriptor', { use: 'encryption' }, key, ciphers),
-        Object.values(BINDINGS).map((Binding) =>
-          tag('md:SingleLogoutService', { Binding, Location: this.context.urls.logout }),
-        ),
-        this.nameIdFormat && tag('md:NameIDFormat', {}, this.nameIdFormat),
-        tag('md:AssertionConsumerService', { Binding: BINDINGS.post, Location: redirectURI, index: 0 }),
-      ),
-    );
+    const xml = spMetadata({
+      entityId: this.entityId,
+      certificate: (await this.keyPair()).certificate,
+      signsRequests,
+      ciphers: (publishEncryptionKey ?? spKey !== undefined) ? [...CONTENT_CIPHERS, ...KEY_CIPHERS] : [],
+      consumerUrl: redirectURI,
+      logoutUrl: this.context.urls.logout,
+      nameIdFormat: this.nameIdFormat,
+    });
+    this.#metadata.set(signsRequests, xml);
+    return xml;
   }
 }

@@ -1,9 +1,10 @@
 import { makeKeyPair, readKeyPair } from '../../connectors/kit/saml/certificate.ts';
 import { attributeOf } from '../../connectors/kit/saml/element.ts';
-import { instant, keyInfo, newId, protocolMessage, status, tag } from '../../connectors/kit/saml/markup.ts';
+import { instant, newId, protocolMessage, status, tag } from '../../connectors/kit/saml/markup.ts';
 import type { Markup } from '../../connectors/kit/saml/markup.ts';
+import { idpMetadata } from '../../connectors/kit/saml/own-metadata.ts';
 import { receiveMessage } from '../../connectors/kit/saml/receive.ts';
-import { sendMessage } from '../../connectors/kit/saml/send.ts';
+import { IdpSender } from '../../connectors/kit/saml/send.ts';
 import { readParams } from '../web/body.ts';
 import { PEOPLE, personOf } from './people.ts';
 import type { Person } from './people.ts';
@@ -51,21 +52,28 @@ function assertionOf(
 export async function serveSamlIdp(site: Site, callback: string): Promise<void> {
   const issuer = site.origin;
   const signer = readKeyPair(await makeKeyPair('Sample SAML IdP', Date.now()));
+  const loginUrl = `${issuer}/sso`;
+  const sender = new IdpSender(issuer, loginUrl, signer);
+  const metadata = idpMetadata({
+    entityId: issuer,
+    certificates: [signer.certificate],
+    loginUrl,
+    nameIdFormats: [],
+  });
 
   site.serve({
     '/metadata': (ctx) => {
-      const role = tag(
-        'IDPSSODescriptor',
-        { protocolSupportEnumeration: `${SAML}:protocol` },
-        tag('KeyDescriptor', { use: 'signing' }, keyInfo(signer.certificate)),
-        tag('SingleSignOnService', { Binding: `${SAML}:bindings:HTTP-Redirect`, Location: `${issuer}/sso` }),
-      );
       ctx.type = 'xml';
-      ctx.body = tag('EntityDescriptor', { xmlns: `${SAML}:metadata`, entityID: issuer }, role).xml;
+      ctx.body = metadata;
     },
     '/sso': async (ctx) => {
       const { unverified, relayState } = receiveMessage(
-        { method: 'GET', params: await readParams(ctx), rawQuery: ctx.querystring, sender: ctx.ip },
+        {
+          method: ctx.method === 'POST' ? 'POST' : 'GET',
+          params: await readParams(ctx),
+          rawQuery: ctx.querystring,
+          sender: ctx.ip,
+        },
         'SAMLRequest',
       );
       const hidden = { request: attributeOf(unverified, 'ID'), relayState };
@@ -81,15 +89,7 @@ export async function serveSamlIdp(site: Site, callback: string): Promise<void> 
         assertionOf(personOf(params.get('person')), issuer, callback, request),
       );
       const relayState = params.get('relayState') ?? '';
-      const post = await sendMessage({
-        binding: 'post',
-        url: callback,
-        field: 'SAMLResponse',
-        message,
-        relayState,
-        signer,
-      });
-      site.show(ctx, 'forward', post);
+      site.show(ctx, 'forward', await sender.loginResponse({ message, relayState, signed: true }));
     },
   });
 }

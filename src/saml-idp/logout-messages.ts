@@ -1,6 +1,5 @@
 import { instant, protocolMessage, status, tag } from '../../connectors/kit/saml/markup.ts';
 import { STATUS_SUCCESS } from '../../connectors/kit/saml/names.ts';
-import { sendMessage } from '../../connectors/kit/saml/send.ts';
 import type { BrowserMessage } from '../../connectors/services.ts';
 import type { Party } from './apps.ts';
 import { nameIdTag } from './assertion.ts';
@@ -22,12 +21,12 @@ export function logoutIdOf(inResponseTo: string): string {
 }
 
 /** Undefined for an app that has no logout address. */
-export async function logoutRequest(
+export function logoutRequest(
   { provider, now }: SamlParts,
   { profile: { entityId, logout } }: Party,
   { nameID, sessionIndex }: LogoutState,
   logoutId: string,
-): Promise<BrowserMessage | undefined> {
+): BrowserMessage | undefined {
   if (!logout) return undefined;
   const message = protocolMessage(
     'LogoutRequest',
@@ -42,15 +41,15 @@ export async function logoutRequest(
     nameIdTag(provider, entityId, nameID),
     tag('samlp:SessionIndex', {}, sessionIndex),
   );
-  return sendMessage({ ...logout, field: 'SAMLRequest', message, signer: provider.signer });
+  return provider.sender.logoutRequest({ message, binding: logout.binding });
 }
 
 /** Undefined for an app that has no logout address. */
-export async function logoutResponse(
+export function logoutResponse(
   { provider, now }: SamlParts,
   { profile: { logout }, id, relayState }: Incoming,
   { partial }: { partial: boolean },
-): Promise<BrowserMessage | undefined> {
+): BrowserMessage | undefined {
   if (!logout) return undefined;
   const { binding, responseUrl: url } = logout;
   const message = protocolMessage(
@@ -58,5 +57,5 @@ export async function logoutResponse(
     { issuer: provider.entityId, destination: url, now: now(), attributes: { InResponseTo: id } },
     status(STATUS_SUCCESS, partial ? PARTIAL_LOGOUT : undefined),
   );
-  return sendMessage({ binding, url, field: 'SAMLResponse', message, relayState, signer: provider.signer });
+  return provider.sender.logoutResponse({ message, binding, relayState });
 }

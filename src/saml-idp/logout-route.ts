@@ -50,8 +50,8 @@ async function onRequest(parts: SamlParts, ctx: Context, carried: UpstreamReply)
   await parts.logoutJourney.begin(ctx, {
     sessions,
     askedBy: { appId },
-    last: await logoutResponse(parts, incoming, { partial: false }),
-    lastIfPartial: await logoutResponse(parts, incoming, { partial: true }),
+    last: logoutResponse(parts, incoming, { partial: false }),
+    lastIfPartial: logoutResponse(parts, incoming, { partial: true }),
   });
 }
 

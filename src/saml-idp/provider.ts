@@ -2,6 +2,7 @@ import { createHmac, createPrivateKey } from 'node:crypto';
 import type { X509Certificate } from 'node:crypto';
 import { storedKeyPair } from '../../connectors/kit/saml/certificate.ts';
 import type { KeyPair } from '../../connectors/kit/saml/certificate.ts';
+import { IdpSender } from '../../connectors/kit/saml/send.ts';
 import { providerSettings } from './config.ts';
 import type { SigningKey } from './config.ts';
 import type { Foundation } from '../foundation.ts';
@@ -13,7 +14,7 @@ export const PATHS = { metadata: '/saml/metadata', sso: '/saml/sso', slo: '/saml
 /** Narthex as a SAML party. */
 export interface Provider {
   entityId: string;
-  signer: KeyPair;
+  sender: IdpSender;
   /** All that the metadata lists, the signer's first. */
   certificates: X509Certificate[];
   assertionLifetime: number;
@@ -49,9 +50,10 @@ export async function openProvider(parts: Foundation): Promise<Provider> {
   const keys = await Promise.all(settings.signingKeys.map((entry) => readKey(parts, entry)));
   const { key, certificate } = keys[0] ?? {};
   if (!key || !certificate) throw new Error('samlProvider.signingKeys has no key to sign with');
+  const entityId = settings.entityID ?? parts.url(PATHS.metadata);
   return {
-    entityId: settings.entityID ?? parts.url(PATHS.metadata),
-    signer: { key, certificate },
+    entityId,
+    sender: new IdpSender(entityId, parts.url(PATHS.sso), { key, certificate }),
     certificates: keys.flatMap((pair) => pair.certificate ?? []),
     assertionLifetime: settings.assertionLifetime,
     lastingName: namer(settings.nameIDSecret ?? (await nameIdSecret(parts))),

@@ -1,9 +1,8 @@
+import { setImmediate } from 'node:timers/promises';
 import { Failure } from '../../connectors/failure.ts';
 import { protocolMessage, status } from '../../connectors/kit/saml/markup.ts';
 import type { Markup } from '../../connectors/kit/saml/markup.ts';
 import { STATUS_SUCCESS } from '../../connectors/kit/saml/names.ts';
-import { sendMessage } from '../../connectors/kit/saml/send.ts';
-import { signXml } from '../../connectors/kit/saml/sign.ts';
 import type { BrowserMessage } from '../../connectors/services.ts';
 import type { Party } from './apps.ts';
 import { assertionTag } from './assertion.ts';
@@ -48,17 +47,11 @@ function post(
     now: now(),
     attributes: { InResponseTo: inResponseTo },
   };
-  return sendMessage({
-    binding: 'post',
-    url: consumer,
-    field: 'SAMLResponse',
-    message: protocolMessage('Response', envelope, ...content),
-    relayState,
-    signer: signed ? provider.signer : undefined,
-  });
+  const message = protocolMessage('Response', envelope, ...content);
+  return provider.sender.loginResponse({ message, relayState, signed });
 }
 
-/** Leaves room for encryption's base64 and the signatures, within the 1 MiB that can be signed. */
+/** Bounds the time that a signature holds the event loop. Encrypted and signed, it stays within 1 MiB. */
 const MAX_ASSERTION_BYTES = 700 * 1024;
 
 function requireSendable({ xml }: Markup): void {
@@ -78,11 +71,13 @@ export async function successResponse(
   const { provider, now } = parts;
   let assertion = assertionTag(provider, statement, now());
   requireSendable(assertion);
-  if (app.signAssertion) assertion = signXml(assertion, provider.signer);
+  if (app.signAssertion) assertion = provider.sender.signAssertion(assertion);
   if (app.encryptAssertion) {
     if (!profile.encryption) throw new Error('a profile without an encryption key was accepted');
     assertion = await encryptAssertion(assertion, profile.encryption);
   }
+  // Each signature over thousands of groups takes tens of milliseconds, so others get a turn in between.
+  await setImmediate();
   return post(parts, statement.replyTo, app.signResponse, status(STATUS_SUCCESS), assertion);
 }
 

@@ -1,4 +1,3 @@
-import type { X509Certificate } from 'node:crypto';
 import { randomText } from '../random.ts';
 import { NS } from './names.ts';
 
@@ -41,11 +40,6 @@ export function instant(time: number): string {
   return new Date(time).toISOString().replace(/\.\d+Z$/, 'Z');
 }
 
-export function keyInfo(certificate: X509Certificate): Markup {
-  const body = tag('ds:X509Certificate', {}, certificate.raw.toString('base64'));
-  return tag('ds:KeyInfo', { 'xmlns:ds': NS.signature }, tag('ds:X509Data', {}, body));
-}
-
 export function status(code: string, subCode?: string, message?: string): Markup {
   return tag(
     'samlp:Status',
@@ -63,16 +57,24 @@ interface Header {
   attributes?: Attributes;
 }
 
-/** A request or a response. Its content may use the prefixes `samlp` and `saml`. */
-export function protocolMessage(name: string, header: Header, ...content: Content[]): Markup {
+export interface ProtocolMessage {
+  id: string;
+  destination: string;
+  xml: string;
+}
+
+/** The template of a request or a response. Its content may use the prefixes `samlp` and `saml`. */
+export function protocolMessage(name: string, header: Header, ...content: Content[]): ProtocolMessage {
+  const { id = newId(), destination } = header;
   const attributes = {
     'xmlns:samlp': NS.protocol,
     'xmlns:saml': NS.assertion,
-    ID: header.id ?? newId(),
+    ID: id,
     Version: '2.0',
     IssueInstant: instant(header.now),
-    Destination: header.destination,
+    Destination: destination,
     ...header.attributes,
   };
-  return tag(`samlp:${name}`, attributes, tag('saml:Issuer', {}, header.issuer), ...content);
+  const { xml } = tag(`samlp:${name}`, attributes, tag('saml:Issuer', {}, header.issuer), ...content);
+  return { id, destination, xml };
 }
