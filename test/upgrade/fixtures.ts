@@ -1,0 +1,9 @@
+import { readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+
+export const FIXTURES = fileURLToPath(new URL('fixtures', import.meta.url));
+
+export const releases = () => readdirSync(FIXTURES).filter((name) => name !== 'README.md');
+
+export const readFixture = (release, file) => readFileSync(join(FIXTURES, release, file), 'utf8');
