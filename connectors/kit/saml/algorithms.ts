@@ -39,7 +39,7 @@ export const EXCLUSIVE = 'http://www.w3.org/2001/10/xml-exc-c14n#';
 const MORE = 'http://www.w3.org/2001/04/xmldsig-more#';
 const MORE_2007 = 'http://www.w3.org/2007/05/xmldsig-more#';
 const MORE_2021 = 'http://www.w3.org/2021/04/xmldsig-more#';
-const PSS_WITH_PARAMETERS = `${MORE_2007}rsa-pss`;
+export const PSS_WITH_PARAMETERS = `${MORE_2007}rsa-pss`;
 
 export const DIGESTS: Readonly<Record<Hash, string>> = {
   sha1: 'http://www.w3.org/2000/09/xmldsig#sha1',
@@ -65,7 +65,7 @@ export function rsaWith(hash: Hash): string {
   return hash === 'sha1' ? 'http://www.w3.org/2000/09/xmldsig#rsa-sha1' : `${MORE}rsa-${hash}`;
 }
 
-const SIGNATURE_METHODS = new Map(
+export const SIGNATURE_METHODS: ReadonlyMap<string, SignatureMethod> = new Map(
   HASHES.flatMap((hash): [string, SignatureMethod][] => {
     const pss: [string, SignatureMethod] = [`${MORE_2007}${hash}-rsa-MGF1`, { scheme: 'pss', hash }];
     return hash.startsWith('sha3-')
@@ -149,16 +149,17 @@ export function digestMethodOf(uri: string | undefined, trust: Strictness): Hash
   return hash;
 }
 
-export function isSignedByTrusted(
+/** The trusted key that made the signature, if any did. */
+export function trustedSigner(
   data: Uint8Array,
   value: Uint8Array,
   { scheme, hash, saltLength = constants.RSA_PSS_SALTLEN_DIGEST }: SignatureMethod,
   trust: Trust,
-): boolean {
+): TrustedKey | undefined {
   // XML Signature says how ECDSA is encoded, but senders disagree about the Redirect binding.
   const encodings = scheme === 'ecdsa' ? (['ieee-p1363', 'der'] as const) : [undefined];
   const padding = scheme === 'pss' && { padding: constants.RSA_PKCS1_PSS_PADDING, saltLength };
-  return trust.keys.some(
+  return trust.keys.find(
     ({ publicKey: key }) =>
       KEY_TYPES[scheme].includes(key.asymmetricKeyType ?? '') &&
       encodings.some((dsaEncoding) => {

@@ -8,7 +8,10 @@ import { withoutDeclaration } from './xml-text.ts';
 
 /** A parsed document that libxml2 still holds. */
 export interface Source {
+  xml: string;
   root: Element;
+  /** Which child to take at each level, to get from the root down to the element. */
+  pathOf(element: Element): number[];
   canonical(element: Element, method: Canonicalisation): Buffer;
   /** The same bytes, if nothing in the element was omitted, at little cost for the elements around it. */
   canonicalApart(element: Element, method: Canonicalisation): Buffer;
@@ -70,7 +73,6 @@ function canonicalForm(document: XmlDocument, node: XmlElement, method: Canonica
   return Buffer.concat(chunks);
 }
 
-/** Which child to take at each level, to get from `from` down to `target`. */
 function pathTo(target: Element, from: Element): number[] | undefined {
   if (from === target) return [];
   for (const [index, child] of from.children.entries()) {
@@ -117,17 +119,22 @@ export function withSource<Result>(
       if (!node) throw new Error(`${element.name} is not in this document`);
       return node;
     };
+    const pathOf = (element: Element): number[] => {
+      const path = pathTo(element, root);
+      if (!path) throw new Error(`${element.name} is not in this document`);
+      return path;
+    };
     return use({
+      xml,
       root,
+      pathOf,
       canonical: (element, method) => canonicalForm(document, nodeOf(element), method),
       canonicalApart(element, method) {
         // The usual method looks only at the prefixes that an element uses, which costs less than a copy.
         if (method.mode === 'exclusive' && !method.prefixes?.length) {
           return canonicalForm(document, nodeOf(element), method);
         }
-        const path = pathTo(element, root);
-        if (!path) throw new Error(`${element.name} is not in this document`);
-        return canonicalInCopy(open(xml, limits), path, method);
+        return canonicalInCopy(open(xml, limits), pathOf(element), method);
       },
       omit(element) {
         const node = nodeOf(element);

@@ -1,5 +1,5 @@
 import type { UpstreamReply } from '../../connector.ts';
-import { isSignedByTrusted, signatureMethodOf, type Trust } from './algorithms.ts';
+import { signatureMethodOf, trustedSigner, type Trust } from './algorithms.ts';
 import { carriedXml, decodeBase64, parameterOf } from './binding-decoding.ts';
 import type { Element } from './element.ts';
 import { MESSAGE_LIMITS } from './limits.ts';
@@ -37,7 +37,7 @@ function verifyQuery(reply: UpstreamReply, field: MessageField, trust: Trust): {
   if (!signature) return undefined;
   const method = signatureMethodOf(parameterOf(reply, 'SigAlg'), trust);
   const value = decodeBase64(signature, 'Signature');
-  if (!isSignedByTrusted(signedQuery(reply.rawQuery, field), value, method, trust)) {
+  if (!trustedSigner(signedQuery(reply.rawQuery, field), value, method, trust)) {
     throw untrustedSignature(trust);
   }
   return { sha1: method.hash === 'sha1' };

@@ -1,16 +1,17 @@
-import { createHash } from 'node:crypto';
+import { createHash, type KeyObject } from 'node:crypto';
 import type { Failure } from '../../failure.ts';
 import { CANONICALISATIONS, ENVELOPED, EXCLUSIVE } from './algorithms.ts';
-import { digestMethodOf, fingerprintOf, isSignedByTrusted, signatureMethodOf } from './algorithms.ts';
+import { digestMethodOf, fingerprintOf, signatureMethodOf, trustedSigner } from './algorithms.ts';
 import type { Canonicalisation, Hash, SignatureMethod, Strictness, Trust } from './algorithms.ts';
 import { attributeOf, childOf, descendants, is, type Element } from './element.ts';
 import { MESSAGE_LIMITS } from './limits.ts';
 import { NS } from './names.ts';
 import { parseCanonical, type Source } from './parse.ts';
 import { mismatch, refusal } from './refusal.ts';
+import { confirmWithXmlCrypto } from './second-verifier/confirm.ts';
 
-// SAML's narrow use of XML Signature, from libxml2's canonical forms and node:crypto. xml-crypto's check alone
-// costs more than all the work on a response here. Tests hold this file against xmlsec1.
+// SAML's narrow use of XML Signature, from libxml2's canonical forms and node:crypto. What passes here must
+// then pass xml-crypto, so a forgery has to fool both. Tests hold this file against xmlsec1.
 
 export interface Signed {
   /** Exactly what the signature covers. Read values from here and from nowhere else. */
@@ -153,8 +154,11 @@ export function claimedSignature(
   };
 }
 
-export function checkSigner({ signedInfo, value, method, named }: ClaimedSignature, trust: Trust): void {
-  if (!isSignedByTrusted(signedInfo, value, method, trust)) throw untrustedSignature(trust, named);
+/** Gives the trusted key that made the signature. */
+export function checkSigner({ signedInfo, value, method, named }: ClaimedSignature, trust: Trust): KeyObject {
+  const signer = trustedSigner(signedInfo, value, method, trust);
+  if (!signer) throw untrustedSignature(trust, named);
+  return signer.publicKey;
 }
 
 /**
@@ -165,13 +169,14 @@ export function checkSigner({ signedInfo, value, method, named }: ClaimedSignatu
 export function verifyEnveloped(source: Source, element: Element, trust: Trust): Signed | undefined {
   const claimed = claimedSignature(source, element, trust);
   if (!claimed) return undefined;
-  checkSigner(claimed, trust);
+  const key = checkSigner(claimed, trust);
 
   const { transform, hash, digest, method } = readSignedInfo(
     parseCanonical(Buffer.from(claimed.signedInfo)),
     trust,
   );
-  source.omit(part(element, 'Signature'));
+  const signature = part(element, 'Signature');
+  source.omit(signature);
   const bytes = source.canonical(element, transform);
   const actual = createHash(hash).update(bytes).digest();
   if (!actual.equals(digest)) {
@@ -180,5 +185,7 @@ export function verifyEnveloped(source: Source, element: Element, trust: Trust):
       received: actual.toString('base64'),
     });
   }
+  // Last, so that only a document with a good signature reaches the second parser.
+  confirmWithXmlCrypto({ xml: source.xml, path: source.pathOf(signature), key, method, bytes });
   return { bytes, sha1: hash === 'sha1' || method.hash === 'sha1' };
 }

@@ -18,7 +18,9 @@ const MAX_WRAPPED_KEY_CHARACTERS = 4608;
  * verifying looks the same. Only a signature's fault is named, in the log: the XML was whole by then.
  */
 export function decryptionFailure(error?: unknown): Failure {
-  const named = error instanceof Failure && /^saml_(?:unknown_key|unsigned|sha1_refused)$/.test(error.code);
+  const named =
+    error instanceof Failure &&
+    /^saml_(?:unknown_key|unsigned|sha1_refused|verifiers_disagree)$/.test(error.code);
   const message =
     'the encrypted part cannot be read and verified; does the IdP have our current certificate?';
   return refusal('saml_decryption_failed', message, named ? { reason: error.code, ...error.fields } : {});
