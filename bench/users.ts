@@ -1,7 +1,7 @@
 // What a login and a SCIM lookup cost the server with 100 users stored, and with 100,000.
 import { randomInt, randomUUID } from 'node:crypto';
 import { Command, Option } from 'commander';
-import { configSchema } from '../src/config/schema.ts';
+import { configSchema } from '../src/service/config/schema.ts';
 import { openStore } from '../src/store/open.ts';
 import { createLogger } from '../src/telemetry/logger.ts';
 import { Directory } from '../src/directory/directory.ts';

@@ -4,6 +4,9 @@ export type Json = string | number | boolean | null | Json[] | { [key: string]: 
 
 export type Fields = Record<string, Json | undefined>;
 
+/** The time, in epoch milliseconds. */
+export type Clock = () => number;
+
 export interface Logger {
   debug(message: string, fields?: Fields): void;
   info(message: string, fields?: Fields): void;

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
-import { configSchema } from '../../src/config/schema.ts';
+import { configSchema } from '../../src/service/config/schema.ts';
 import { shapeOf } from '../../src/config/shape.ts';
 import { jsonSchemaOf } from './json-schema.ts';
 import { keyTables } from './key-tables.ts';

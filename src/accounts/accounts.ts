@@ -1,7 +1,7 @@
 import type { Identity } from '../../connectors/connector.ts';
-import { MAX_LOGIN_LENGTH } from '../config/sections/local-accounts.ts';
-import type { LocalAccount } from '../config/sections/local-accounts.ts';
-import type { Foundation } from '../foundation.ts';
+import type { Store } from '../store/store.ts';
+import { bareSeed, MAX_LOGIN_LENGTH } from './config.ts';
+import type { LocalAccount } from './config.ts';
 import { hashSecret } from '../store/secrets.ts';
 import { Table } from '../store/table.ts';
 import { costOf, MAX_COST, MIN_COST } from './bcrypt-hash.ts';
@@ -42,8 +42,7 @@ export class Accounts {
   readonly #stored: Table<LocalAccount>;
   readonly #storedCost: Table<number>;
 
-  constructor({ config, store }: Pick<Foundation, 'config' | 'store'>) {
-    const accounts = config.staticPasswords;
+  constructor(accounts: LocalAccount[], store: Store) {
     this.#inFile = new Map(accounts.map((account) => [loginKey(account.email), account]));
     this.#idsInFile = new Set([...this.#inFile.values()].map(localAccountId));
     this.#fileCost = accounts.reduce((cost, { hash }) => Math.max(cost, costOf(hash)), MIN_COST);
@@ -67,6 +66,12 @@ export class Accounts {
   async behind({ email = '', userId }: Identity): Promise<LocalAccount | undefined> {
     const account = this.inFile(email) ?? (await this.#stored.get(rowOf(email)));
     return account && localAccountId(account) === userId ? account : undefined;
+  }
+
+  /** The TOTP seed that the account behind an earlier sign-in was given. */
+  async totpSeedOf(identity: Identity): Promise<string | undefined> {
+    const seed = (await this.behind(identity))?.totpSecret;
+    return seed ? bareSeed(seed) : undefined;
   }
 
   async all(): Promise<LocalAccount[]> {

@@ -1,6 +1,7 @@
 import type { Context } from 'koa';
-import type { Core } from '../core.ts';
 import { keyedHash, randomSecret, sameSecret, storedKey } from '../store/secrets.ts';
+import type { Store } from '../store/store.ts';
+import type { Cookies } from '../web/cookies.ts';
 import { loginKey } from './accounts.ts';
 import type { Accounts } from './accounts.ts';
 
@@ -13,23 +14,23 @@ const LIFETIME_MS = 400 * 24 * 3_600_000;
 export class KnownBrowser {
   readonly #name: string;
 
-  constructor(private readonly core: Core & { accounts: Accounts }) {
-    this.#name = core.cookies.hostOnly('narthex_known');
+  constructor(private readonly parts: { cookies: Cookies; store: Store; accounts: Accounts }) {
+    this.#name = parts.cookies.hostOnly('narthex_known');
   }
 
   async markOf(ctx: Context, login: string): Promise<string | undefined> {
-    const [mark, signature] = this.core.cookies.get(ctx, this.#name)?.split('.') ?? [];
+    const [mark, signature] = this.parts.cookies.get(ctx, this.#name)?.split('.') ?? [];
     return mark && signature && sameSecret(await this.#sign(mark, login), signature) ? mark : undefined;
   }
 
   async remember(ctx: Context, login: string): Promise<void> {
     const mark = randomSecret();
-    this.core.cookies.set(ctx, this.#name, `${mark}.${await this.#sign(mark, login)}`, LIFETIME_MS);
+    this.parts.cookies.set(ctx, this.#name, `${mark}.${await this.#sign(mark, login)}`, LIFETIME_MS);
   }
 
   /** Covers the hash, so that marks collected with a leaked password buy no tries at the next one. */
   async #sign(mark: string, login: string): Promise<string> {
-    const { store, accounts } = this.core;
+    const { store, accounts } = this.parts;
     const [key, account] = await Promise.all([storedKey(store, 'known-browsers'), accounts.find(login)]);
     return keyedHash(key, JSON.stringify([mark, loginKey(login), account?.hash]));
   }

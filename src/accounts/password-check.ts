@@ -1,7 +1,8 @@
 import type { PasswordAttempt } from '../../connectors/connector.ts';
 import { Failure } from '../../connectors/failure.ts';
-import type { LocalAccount } from '../config/sections/local-accounts.ts';
-import type { Foundation } from '../foundation.ts';
+import type { Clock } from '../../connectors/services.ts';
+import type { Store } from '../store/store.ts';
+import type { LocalAccount } from './config.ts';
 import { siteOf, subscriberOf } from '../web/client-address.ts';
 import { localAccountId, loginKey } from './accounts.ts';
 import type { Accounts } from './accounts.ts';
@@ -26,7 +27,7 @@ export class PasswordCheck {
   readonly #queue = new HashQueue();
 
   constructor(
-    private readonly parts: Foundation,
+    private readonly parts: { store: Store; now: Clock },
     private readonly accounts: Accounts,
   ) {}
 

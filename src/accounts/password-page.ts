@@ -1,23 +1,36 @@
 import type { Context } from 'koa';
 import type { SignIn } from '../../connectors/connector.ts';
+import type { Catalog } from '../catalog/catalog.ts';
 import { LOCAL_CONNECTOR } from '../catalog/connector-config.ts';
-import { MAX_LOGIN_LENGTH } from '../config/sections/local-accounts.ts';
-import type { Core } from '../core.ts';
+import type { Journey } from '../login/journey.ts';
+import type { Logins } from '../login/logins.ts';
+import type { FailureLog } from '../web/failure-log.ts';
+import type { Pages } from '../web/pages.ts';
+import type { Route } from '../web/route.ts';
+import { MAX_LOGIN_LENGTH } from './config.ts';
 import { CHOOSER_PATH } from '../login/chooser.ts';
 import { offeredUpstreams } from '../login/connector-choice.ts';
 import { staleLogin } from '../login/pending-login.ts';
 import type { Login } from '../login/pending-login.ts';
 import { readParams } from '../web/body.ts';
 import { stateOf } from '../web/request-state.ts';
-import type { Accounts } from './accounts.ts';
-import { KnownBrowser } from './known-browser.ts';
+import type { KnownBrowser } from './known-browser.ts';
 import { INVALID_CREDENTIALS } from './password-check.ts';
 import { retryAfter } from '../web/form-retry.ts';
 import type { Retry } from '../web/form-retry.ts';
 import { PASSWORD_PATH } from './upstream.ts';
 
-async function show(core: Core, ctx: Context, login: Login, typed: string, retry?: Retry): Promise<void> {
-  const { logins, pages, catalog } = core;
+interface Parts {
+  logins: Logins;
+  journey: Journey;
+  catalog: Catalog;
+  knownBrowser: KnownBrowser;
+  pages: Pages;
+  failures: FailureLog;
+}
+
+async function show(parts: Parts, ctx: Context, login: Login, typed: string, retry?: Retry): Promise<void> {
+  const { logins, pages, catalog } = parts;
   const hasChoice = !login.pending.options.connectorId && (await offeredUpstreams(catalog, login)).length > 1;
   const page = {
     app: { name: login.app.name, logoURL: login.app.logoURL },
@@ -30,10 +43,8 @@ async function show(core: Core, ctx: Context, login: Login, typed: string, retry
   pages.show(ctx, 'password', page, retry?.status);
 }
 
-type Parts = Core & { accounts: Accounts };
-
-async function takePassword(core: Parts, ctx: Context, login: Login, form: URLSearchParams): Promise<void> {
-  const { logins, journey, catalog } = core;
+async function takePassword(parts: Parts, ctx: Context, login: Login, form: URLSearchParams): Promise<void> {
+  const { logins, journey, catalog, knownBrowser, failures } = parts;
   const { pending } = login;
   // The back button, or a second click, after the password was accepted. A finished login checks it again.
   if (pending.authentication && !pending.finished) return journey.advance(ctx, login);
@@ -41,11 +52,10 @@ async function takePassword(core: Parts, ctx: Context, login: Login, form: URLSe
   if (!connector?.verifyPassword || logins.awaited(login)?.connectorId !== LOCAL_CONNECTOR) {
     throw staleLogin('this login is not waiting for a password');
   }
-  if (ctx.method !== 'POST') return show(core, ctx, login, pending.options.loginHint ?? '');
+  if (ctx.method !== 'POST') return show(parts, ctx, login, pending.options.loginHint ?? '');
 
   const typed = form.get('login') ?? '';
-  const known = new KnownBrowser(core);
-  const mark = await known.markOf(ctx, typed);
+  const mark = await knownBrowser.markOf(ctx, typed);
   let signIn: SignIn;
   try {
     signIn = await connector.verifyPassword({
@@ -56,15 +66,21 @@ async function takePassword(core: Parts, ctx: Context, login: Login, form: URLSe
       note: journey.noteTaker(login),
     });
   } catch (error) {
-    return show(core, ctx, login, typed, await retryAfter(core, ctx, error, INVALID_CREDENTIALS));
+    return show(parts, ctx, login, typed, await retryAfter(failures, ctx, error, INVALID_CREDENTIALS));
   }
-  if (!mark) await known.remember(ctx, typed);
+  if (!mark) await knownBrowser.remember(ctx, typed);
   await journey.authenticated(ctx, login, journey.proofOf(login, signIn));
 }
 
-export async function passwordPage(core: Parts, ctx: Context): Promise<void> {
-  const form = await readParams(ctx);
-  await core.logins.onPage(ctx, new URLSearchParams(ctx.querystring), (login) =>
-    takePassword(core, ctx, login, form),
-  );
+export function passwordRoute(parts: Parts): Route {
+  return {
+    methods: ['GET', 'POST'],
+    path: PASSWORD_PATH,
+    async handle(ctx) {
+      const form = await readParams(ctx);
+      await parts.logins.onPage(ctx, new URLSearchParams(ctx.querystring), (login) =>
+        takePassword(parts, ctx, login, form),
+      );
+    },
+  };
 }

@@ -1,10 +1,19 @@
 import type { Connector, Identity, ProbeResult } from '../../connectors/connector.ts';
 import { Failure } from '../../connectors/failure.ts';
+import type { Clock } from '../../connectors/services.ts';
 import { LOCAL_CONNECTOR } from '../catalog/connector-config.ts';
-import type { Foundation } from '../foundation.ts';
 import type { Upstream } from '../catalog/catalog.ts';
-import { Accounts, identityOf } from './accounts.ts';
+import type { Store } from '../store/store.ts';
+import type { PublicUrl } from '../web/public-url.ts';
+import { type Accounts, identityOf } from './accounts.ts';
 import { PasswordCheck } from './password-check.ts';
+
+interface Parts {
+  accounts: Accounts;
+  store: Store;
+  url: PublicUrl;
+  now: Clock;
+}
 
 export const PASSWORD_PATH = `/auth/${LOCAL_CONNECTOR}/login`;
 
@@ -14,9 +23,8 @@ const accountRemoved = (): Failure =>
   });
 
 /** The connector that `enablePasswordDB` adds. Its "upstream" is our own password page. */
-export function localUpstream(foundation: Foundation): Upstream {
-  const accounts = new Accounts(foundation);
-  const passwords = new PasswordCheck(foundation, accounts);
+export function localUpstream({ accounts, store, url, now }: Parts): Upstream {
+  const passwords = new PasswordCheck({ store, now }, accounts);
 
   async function reread(identity: Identity): Promise<Identity | undefined> {
     const account = await accounts.behind(identity);
@@ -25,7 +33,7 @@ export function localUpstream(foundation: Foundation): Upstream {
 
   const connector: Connector = {
     begin: async ({ id }) => ({
-      send: { method: 'GET', url: foundation.url(PASSWORD_PATH, { req: id }) },
+      send: { method: 'GET', url: url(PASSWORD_PATH, { req: id }) },
       state: null,
     }),
     finish: () =>

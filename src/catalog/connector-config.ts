@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { flag, list, secret, text } from '../../connectors/kit/fields.ts';
 import { connectorTypes } from './connector-types.ts';
-import { grantType } from '../config/sections/oauth.ts';
+import { grantType } from './grant-types.ts';
 
 /** The id that `enablePasswordDB` takes. */
 export const LOCAL_CONNECTOR = 'local';

@@ -1,11 +1,20 @@
 import { messageOf } from '../../connectors/failure.ts';
+import type { Logger } from '../../connectors/services.ts';
+import type { Store } from '../store/store.ts';
 import type { Client } from './client-config.ts';
-import type { Foundation } from '../foundation.ts';
 import type { Catalog, Upstream } from './catalog.ts';
-import { openUpstream } from './open-upstream.ts';
 import type { Stored } from '../store/table.ts';
+import type { ConnectorHost } from './connector-host.ts';
 import { clientOf, connectorOf, mayBeStored, storedClients, storedConnectors } from './stored-entries.ts';
 import type { StoredClient, StoredConnector } from './stored-entries.ts';
+
+interface Parts {
+  store: Store;
+  host: ConnectorHost;
+  log: Logger;
+  /** Sessions and stored roles know an app by its id alone, whatever it speaks. */
+  samlAppIds: string[];
+}
 
 /** Makes one live object from each version of a row. */
 class Built<Row, Live> {
@@ -54,17 +63,15 @@ class Built<Row, Live> {
  * Adds what the gRPC API created to the entries of the file, which win. The store is asked at each use, so a
  * change holds at once on every replica.
  */
-export function withStoredEntries(foundation: Foundation, fixed: Catalog): Catalog {
-  const { config, store, log } = foundation;
-  // Sessions and stored roles know an app by its id alone, whatever it speaks.
-  const samlIds = new Set(config.samlApps.map(({ id }) => id));
+export function withStoredEntries(fixed: Catalog, { store, host, log, samlAppIds }: Parts): Catalog {
+  const samlIds = new Set(samlAppIds);
   const clientRows = storedClients(store);
   const connectorRows = storedConnectors(store);
   const complain = (field: string) => (id: string, error: unknown) =>
     log.error('a stored entry cannot be used', { [field]: id, detail: messageOf(error) });
   const clients = new Built<StoredClient, Client>(async (row) => clientOf(row), complain('client_id'));
   const upstreams = new Built<StoredConnector, Upstream>(
-    async (row) => openUpstream(foundation, connectorOf(row)),
+    async (row) => host.open(connectorOf(row)),
     complain('connector_id'),
     ({ connector }) => connector.close?.(),
   );

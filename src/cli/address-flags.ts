@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import type { Overrides } from '../config/overrides.ts';
+import type { Overrides } from '../service/config/address-flags.ts';
 
 export interface AddressFlags {
   webHttpAddr?: string;

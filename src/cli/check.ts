@@ -1,10 +1,10 @@
 import { Command } from 'commander';
 import { Document, visit } from 'yaml';
-import { checkOpening } from '../config/checks/metadata-and-keys.ts';
+import { checkMetadata } from '../service/config/metadata-checks.ts';
 import { printable } from '../config/effective.ts';
 import { type Excerpt, excerptsOf } from '../config/excerpt.ts';
 import { type Finding, formatFinding, isError } from '../config/finding.ts';
-import { inspectConfig } from '../config/load.ts';
+import { inspectConfig } from '../service/config/load.ts';
 import { visible } from '../telemetry/quoted.ts';
 import { type AddressFlags, overridesOf, withAddressFlags } from './address-flags.ts';
 import { counted, jsonLines, printErrorLines, printLines } from './policy/terminal.ts';
@@ -47,7 +47,7 @@ function* reportLines(file: string, findings: Shown[]): Generator<string> {
 
 async function check(file: string, { print, json, ...flags }: Options): Promise<void> {
   const { source } = inspectConfig(file, process.env, overridesOf(flags));
-  await checkOpening(source);
+  await checkMetadata(source);
   const excerptAt = excerptsOf(source);
   const findings = source.findings(true).map((finding) => ({ ...finding, excerpt: excerptAt(finding) }));
   const valid = !findings.some(isError);

@@ -1,5 +1,5 @@
 import { Command } from 'commander';
-import type { LoadedConfig } from '../config/load.ts';
+import type { LoadedConfig } from '../service/config/load.ts';
 import { quote } from '../policy/candidate.ts';
 import type { Store } from '../store/store.ts';
 import { Directory } from '../directory/directory.ts';

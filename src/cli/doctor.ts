@@ -1,6 +1,6 @@
 import { Command } from 'commander';
 import { formatFinding } from '../config/finding.ts';
-import { loadConfig } from '../config/load.ts';
+import { loadConfig } from '../service/config/load.ts';
 import { type AddressFlags, overridesOf, withAddressFlags } from './address-flags.ts';
 import type { Examination } from './doctor/examine.ts';
 import { jsonLines, printLines } from './policy/terminal.ts';

@@ -1,6 +1,6 @@
 import { Command, InvalidArgumentError, Option } from 'commander';
 import type { Json } from '../../connectors/services.ts';
-import type { LoadedConfig } from '../config/load.ts';
+import type { LoadedConfig } from '../service/config/load.ts';
 import { quote } from '../policy/candidate.ts';
 import type { Step } from '../telemetry/story.ts';
 import { lacksAny, tryApiEntries, withApiEntries } from './policy/api-entries.ts';

@@ -1,5 +1,5 @@
 import { Command } from 'commander';
-import type { LoadedConfig } from '../config/load.ts';
+import type { LoadedConfig } from '../service/config/load.ts';
 import { lacksAny, tryApiEntries } from './policy/api-entries.ts';
 import { blankApplicant, describe } from './policy/described-user.ts';
 import { explain, formatRules, type Explanation } from './policy/explanation.ts';

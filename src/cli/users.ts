@@ -1,5 +1,4 @@
 import { Command, Option } from 'commander';
-import type { Core } from '../core.ts';
 import { Directory } from '../directory/directory.ts';
 import { Roster } from '../directory/roster.ts';
 import { withApiEntries } from './policy/api-entries.ts';
@@ -9,6 +8,7 @@ import { loadForStore, orElse, USERS_IN_THE_LOG, withStore } from './policy/stor
 import { asUsage, choose, connectorsOf } from './policy/targets.ts';
 import { printLines, report } from './policy/terminal.ts';
 import { ACTIONS, add, type Done, type NewUser } from './users/actions.ts';
+import type { UserAdmin } from './users/actions.ts';
 import { findUser } from './users/find.ts';
 import { readPassword } from './users/read-password.ts';
 import { detailsOf, listLines } from './users/reports.ts';
@@ -47,16 +47,22 @@ async function list(file: string, options: Options): Promise<void> {
 
 async function show(file: string, text: string, options: Options): Promise<void> {
   const source = loadForStore(file);
-  const work = withStore(source, (store) =>
-    findUser({ config: source.config, store }, text, options.connector),
-  );
+  const work = withStore(source, (store) => findUser(source.config, store, text, options.connector));
   const details = detailsOf(await orElse(USERS_IN_THE_LOG, work));
   await report(options, details, () => fieldLines(details, ''));
 }
 
 /** Changes need the broker, which tells the person's apps of a sign-out. */
-async function change(file: string, options: Options, act: (core: Core) => Promise<Done>): Promise<void> {
-  const { message, ...done } = await orElse(USERS_IN_THE_LOG, withBroker(loadForStore(file), {}, act));
+async function change(
+  file: string,
+  options: Options,
+  act: (admin: UserAdmin) => Promise<Done>,
+): Promise<void> {
+  const source = loadForStore(file);
+  const work = withBroker(source, {}, ({ catalog, directory, signOut }, store) =>
+    act({ config: source.config, catalog, directory, signOut, store }),
+  );
+  const { message, ...done } = await orElse(USERS_IN_THE_LOG, work);
   await report(options, done, () => [message]);
 }
 
@@ -75,14 +81,16 @@ export function command(): Command {
     .option('--email <address>', 'or an address that the connector vouches for')
     .option('--disabled', 'keep them out from the start')
     .action((file: string, options: Options & NewUser, self: Command) =>
-      asUsage(self, () => change(file, options, (core) => add(core, options))),
+      asUsage(self, () => change(file, options, (admin) => add(admin, options))),
     );
   for (const [name, { description, act }] of Object.entries(ACTIONS)) {
     subcommand(users, name, description)
       .argument(...USER)
       .action((file: string, text: string, options: Options, self: Command) =>
         asUsage(self, () =>
-          change(file, options, async (core) => act(core, await findUser(core, text, options.connector))),
+          change(file, options, async (admin) =>
+            act(admin, await findUser(admin.config, admin.store, text, options.connector)),
+          ),
         ),
       );
   }

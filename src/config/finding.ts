@@ -26,6 +26,13 @@ export interface Problem {
   offset?: number;
 }
 
+export const error = (path: Path, message: string): Problem => ({ level: 'error', path, message });
+export const slip = (path: Path, message: string): Problem => ({ level: 'slip', path, message });
+export const warning = (path: Path, message: string): Problem => ({ level: 'warning', path, message });
+
+/** Whether the value at a path, or one that holds it, has been reported as unusable. */
+export type HasFailed = (path: Path) => boolean;
+
 export function keyOf(path: Path): string {
   const steps = path.map((step) => (typeof step === 'number' ? `[${step}]` : `.${String(step)}`));
   return steps.join('').replace(/^\./, '');

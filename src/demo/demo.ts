@@ -61,7 +61,7 @@ async function assemble(port: number, logOutput: LogOutput, stops: Stops): Promi
   // No variables, so that a proxy setting cannot divert calls between our own servers.
   const service = await startService({ configFile, env: {}, logOutput, watch: true });
   stops.push(() => service.stop());
-  await serveApp(app, { issuer, secret, configFile, traces: () => service.broker.core.traces });
+  await serveApp(app, { issuer, secret, configFile, traces: () => service.broker.traces });
   return { url: app.origin, configFile };
 }
 

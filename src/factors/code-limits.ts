@@ -1,4 +1,5 @@
-import type { Foundation } from '../foundation.ts';
+import type { Clock } from '../../connectors/services.ts';
+import type { Store } from '../store/store.ts';
 import { Allowance, MINUTE } from '../web/attempt-limit.ts';
 
 // Only someone who passed the first factor can spend these, so they may be counted by person.
@@ -9,7 +10,7 @@ const WRONG_CODES = [
 const MAILS = { name: 'unused mailed codes', tries: 5, windowMs: 15 * MINUTE };
 
 export function codeLimits(
-  parts: Pick<Foundation, 'store' | 'now'>,
+  parts: { store: Store; now: Clock },
   connectorId: string,
   userId: string,
 ): { guesses: Allowance[]; mails: Allowance } {

@@ -2,18 +2,29 @@ import { randomInt } from 'node:crypto';
 import type { Context } from 'koa';
 import type { Transporter } from 'nodemailer';
 import { Failure, messageOf } from '../../connectors/failure.ts';
-import type { SmtpConfig } from '../config/sections/local-accounts.ts';
-import type { Foundation } from '../foundation.ts';
+import type { Clock } from '../../connectors/services.ts';
 import { keyedHash, sameSecret } from '../store/secrets.ts';
+import type { Store } from '../store/store.ts';
 import { Table } from '../store/table.ts';
 import { noteTaker } from '../telemetry/story.ts';
 import { MINUTE } from '../web/attempt-limit.ts';
 import type { Allowance } from '../web/attempt-limit.ts';
+import type { Pages } from '../web/pages.ts';
 import { codeLimits } from './code-limits.ts';
 import type { Retry } from '../web/form-retry.ts';
+import type { SmtpConfig } from './config.ts';
 import { challengeKey, wrongCode } from './second-factor.ts';
 import type { Challenge, SecondFactor } from './second-factor.ts';
 import { smtpTransport } from './smtp.ts';
+
+interface Parts {
+  issuer: string;
+  /** The name on every page. */
+  siteName: string;
+  store: Store;
+  pages: Pages;
+  now: Clock;
+}
 
 const CODE_MINUTES = 10;
 
@@ -39,7 +50,7 @@ export class EmailFactor implements SecondFactor {
   #transport: Transporter | undefined;
 
   constructor(
-    private readonly parts: Foundation,
+    private readonly parts: Parts,
     readonly id: string,
     private readonly smtp: SmtpConfig,
   ) {
@@ -100,13 +111,13 @@ export class EmailFactor implements SecondFactor {
   }
 
   async #send(address: string, code: string, appName: string): Promise<void> {
-    const { issuer, frontend } = this.parts.config;
+    const { issuer, siteName } = this.parts;
     this.#transport ??= await smtpTransport(this.smtp);
     await this.#transport.sendMail({
       from: this.smtp.from,
       to: { name: '', address },
       // Subjects show on locked screens and in mail logs, so the code is not there.
-      subject: `Your ${frontend.issuer} sign-in code`,
+      subject: `Your ${siteName} sign-in code`,
       headers: { 'Auto-Submitted': 'auto-generated' },
       text: [
         `Your code is ${code}`,

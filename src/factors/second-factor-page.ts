@@ -1,37 +1,59 @@
 import type { Context } from 'koa';
-import type { Authenticator } from '../config/sections/local-accounts.ts';
-import type { Core } from '../core.ts';
+import type { Clock } from '../../connectors/services.ts';
+import type { Catalog } from '../catalog/catalog.ts';
+import type { Admission } from '../login/admission.ts';
 import type { Authentication } from '../login/authentication.ts';
+import type { Journey } from '../login/journey.ts';
+import { SECOND_FACTOR_PATH } from '../login/journey.ts';
+import type { Logins } from '../login/logins.ts';
 import { staleLogin } from '../login/pending-login.ts';
 import type { Login } from '../login/pending-login.ts';
-import { appliesTo } from '../login/second-factor-chain.ts';
+import type { Store } from '../store/store.ts';
+import type { FailureLog } from '../web/failure-log.ts';
+import type { Pages } from '../web/pages.ts';
+import type { Route } from '../web/route.ts';
+import { appliesTo } from './chain.ts';
 import { keyedHash } from '../store/secrets.ts';
 import { readParams } from '../web/body.ts';
-import type { Accounts } from '../accounts/accounts.ts';
 import { codeLimits } from './code-limits.ts';
-import { EmailFactor } from './email-factor.ts';
 import { retryAfter } from '../web/form-retry.ts';
-import { SECOND_FACTOR_PATH, WRONG_CODE, wrongCode } from './second-factor.ts';
+import type { MfaConfig } from './config.ts';
+import { WRONG_CODE, wrongCode } from './second-factor.ts';
 import type { Challenge, SecondFactor } from './second-factor.ts';
 import { TotpFactor } from './totp-factor.ts';
+
+interface Parts {
+  mfa: MfaConfig;
+  factors: SecondFactor[];
+  logins: Logins;
+  journey: Journey;
+  admission: Admission;
+  catalog: Catalog;
+  pages: Pages;
+  failures: FailureLog;
+  store: Store;
+  now: Clock;
+}
 
 const MAX_TYPED_LENGTH = 100;
 
 /** Asks for the authenticator that is due next. The journey, not this page, says which that is. */
 export class SecondFactorPage {
-  readonly #factors: SecondFactor[];
+  constructor(private readonly parts: Parts) {}
 
-  constructor(private readonly core: Core & { accounts: Accounts }) {
-    this.#factors = core.config.mfa.authenticators.map((authenticator) => this.#open(authenticator));
-  }
-
-  async handle(ctx: Context): Promise<void> {
-    const params = await readParams(ctx);
-    await this.core.logins.onPage(ctx, params, (login) => this.#step(ctx, login, params));
+  route(): Route {
+    return {
+      methods: ['GET', 'POST'],
+      path: SECOND_FACTOR_PATH,
+      handle: async (ctx) => {
+        const params = await readParams(ctx);
+        await this.parts.logins.onPage(ctx, params, (login) => this.#step(ctx, login, params));
+      },
+    };
   }
 
   async #step(ctx: Context, login: Login, params: URLSearchParams): Promise<void> {
-    const { logins, admission, journey, pages } = this.core;
+    const { logins, admission, journey, pages } = this.parts;
     const { authentication, story } = login.pending;
     if (!authentication) throw staleLogin('no one has signed in to this login yet');
 
@@ -59,7 +81,7 @@ export class SecondFactorPage {
       }
       await this.#verify(factor, challenge, typed);
     } catch (error) {
-      return factor.show(ctx, challenge, await retryAfter(this.core, ctx, error, WRONG_CODE));
+      return factor.show(ctx, challenge, await retryAfter(this.parts.failures, ctx, error, WRONG_CODE));
     }
     authentication.secondFactors.push(factor.id);
     login.pending.passedCode = digest;
@@ -75,7 +97,7 @@ export class SecondFactorPage {
       .replace(/[\s\p{Cf}-]/gu, '');
     if (!/^\d{6}$/.test(code)) throw wrongCode('the code is not six digits', 'A code has six digits.');
     const { connectorId, identity } = challenge.authentication;
-    const { guesses } = codeLimits(this.core, connectorId, identity.userId);
+    const { guesses } = codeLimits(this.parts, connectorId, identity.userId);
     for (const allowance of guesses) await allowance.spend();
     await factor.verify(challenge, code);
     await Promise.all(guesses.map((allowance) => allowance.giveBack()));
@@ -83,10 +105,10 @@ export class SecondFactorPage {
 
   /** Someone who has a second factor must prove it before enrolling, or a stolen password would be enough. */
   async #toAsk(due: string[], authentication: Authentication): Promise<SecondFactor> {
-    const factor = this.#factors.find(({ id }) => id === due[0]);
+    const factor = this.parts.factors.find(({ id }) => id === due[0]);
     if (!factor) throw staleLogin(`there is no authenticator "${due[0]}"`);
     if (!(factor instanceof TotpFactor) || (await factor.seedOf(authentication))) return factor;
-    const others = this.#factors.filter((other) => other instanceof TotpFactor);
+    const others = this.parts.factors.filter((other) => other instanceof TotpFactor);
     if (others.some(({ id }) => authentication.secondFactors.includes(id))) return factor;
     for (const other of others) if (await other.seedOf(authentication)) return other;
     if (authentication.secondFactors.length > 0) return factor;
@@ -98,19 +120,12 @@ export class SecondFactorPage {
     due: string[],
     { connectorId, identity }: Authentication,
   ): Promise<SecondFactor | undefined> {
-    const { config, catalog } = this.core;
+    const { mfa, catalog } = this.parts;
     const { type = '' } = (await catalog.upstream(connectorId)) ?? {};
-    const inUse = [...due, ...config.mfa.defaultMFAChain];
-    const mail = config.mfa.authenticators.find(
+    const inUse = [...due, ...mfa.defaultMFAChain];
+    const mail = mfa.authenticators.find(
       (one) => one.type === 'Email' && inUse.includes(one.id) && appliesTo(one, type),
     );
-    return identity.emailVerified ? this.#factors.find(({ id }) => id === mail?.id) : undefined;
-  }
-
-  #open(authenticator: Authenticator): SecondFactor {
-    const { core } = this;
-    if (authenticator.type === 'Email') return new EmailFactor(core, authenticator.id, authenticator.config);
-    const issuer = authenticator.config.issuer || new URL(core.config.issuer).hostname;
-    return new TotpFactor(core, authenticator.id, issuer);
+    return identity.emailVerified ? this.parts.factors.find(({ id }) => id === mail?.id) : undefined;
   }
 }

@@ -6,8 +6,6 @@ import { hashSecret } from '../store/secrets.ts';
 import type { Form } from '../web/page-data.ts';
 import type { Retry } from '../web/form-retry.ts';
 
-export const SECOND_FACTOR_PATH = '/mfa';
-
 /** One person at one authenticator, in one login. */
 export interface Challenge {
   login: Login;

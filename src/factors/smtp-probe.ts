@@ -1,7 +1,6 @@
 import type { ProbeResult } from '../../connectors/connector.ts';
 import { messageOf } from '../../connectors/failure.ts';
-import type { Config } from '../config/schema.ts';
-import type { SmtpConfig } from '../config/sections/local-accounts.ts';
+import type { MfaConfig, SmtpConfig } from './config.ts';
 import { smtpTransport } from './smtp.ts';
 
 async function probe(id: string, smtp: SmtpConfig): Promise<ProbeResult> {
@@ -20,7 +19,7 @@ async function probe(id: string, smtp: SmtpConfig): Promise<ProbeResult> {
 }
 
 /** Connects and logs in to each Email authenticator's server. Sends no mail. */
-export function probeSmtp({ mfa }: Config): Promise<ProbeResult[]> {
+export function probeSmtp(mfa: MfaConfig): Promise<ProbeResult[]> {
   return Promise.all(
     mfa.authenticators.filter((one) => one.type === 'Email').map(({ id, config }) => probe(id, config)),
   );

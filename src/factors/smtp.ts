@@ -2,8 +2,8 @@ import type { X509Certificate } from 'node:crypto';
 import { createSecureContext } from 'node:tls';
 import type { SecureContext } from 'node:tls';
 import type { Transporter } from 'nodemailer';
-import type { SmtpConfig } from '../config/sections/local-accounts.ts';
 import { readTrustedRoots } from '../outbound/trust-store.ts';
+import type { SmtpConfig } from './config.ts';
 
 const TIMEOUT_MS = 10_000;
 

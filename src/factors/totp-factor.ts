@@ -1,18 +1,30 @@
 import type { Context } from 'koa';
 import { Secret, TOTP } from 'otpauth';
 import qrcode from 'qrcode-generator';
+import type { Identity } from '../../connectors/connector.ts';
+import type { Clock, Logger } from '../../connectors/services.ts';
 import { LOCAL_CONNECTOR } from '../catalog/connector-config.ts';
-import { bareSeed } from '../config/sections/local-accounts.ts';
-import type { Foundation } from '../foundation.ts';
 import type { Authentication } from '../login/authentication.ts';
 import { hashSecret } from '../store/secrets.ts';
+import type { Store } from '../store/store.ts';
 import { Table } from '../store/table.ts';
-import type { Accounts } from '../accounts/accounts.ts';
 import { MINUTE } from '../web/attempt-limit.ts';
+import type { Pages } from '../web/pages.ts';
 import { Enrolments } from './enrolments.ts';
 import type { Retry } from '../web/form-retry.ts';
 import { challengeKey, wrongCode } from './second-factor.ts';
 import type { Challenge, SecondFactor } from './second-factor.ts';
+
+/** The seed that the config gives a local account, if any. */
+export type ConfiguredSeed = (identity: Identity) => Promise<string | undefined>;
+
+interface Parts {
+  configuredSeed: ConfiguredSeed;
+  store: Store;
+  pages: Pages;
+  log: Logger;
+  now: Clock;
+}
 
 // SHA-1, six digits and 30 seconds: the defaults, and all that some apps can do.
 const STEP_MS = 30_000;
@@ -30,7 +42,7 @@ export class TotpFactor implements SecondFactor {
   readonly #steps: Table<number>;
 
   constructor(
-    private readonly parts: Foundation & { accounts: Accounts },
+    private readonly parts: Parts,
     readonly id: string,
     private readonly issuer: string,
   ) {
@@ -41,10 +53,9 @@ export class TotpFactor implements SecondFactor {
   /** From the config, or else enrolled. */
   async seedOf(authentication: Authentication): Promise<string | undefined> {
     const { connectorId, identity } = authentication;
-    const account = connectorId === LOCAL_CONNECTOR ? await this.parts.accounts.behind(identity) : undefined;
-    return account?.totpSecret
-      ? bareSeed(account.totpSecret)
-      : this.#enrolments(authentication).seed(this.id);
+    const configured =
+      connectorId === LOCAL_CONNECTOR ? await this.parts.configuredSeed(identity) : undefined;
+    return configured ?? this.#enrolments(authentication).seed(this.id);
   }
 
   async prepare(): Promise<void> {}

@@ -1,13 +1,9 @@
 import { status } from '@grpc/grpc-js';
 import { messageOf } from '../../connectors/failure.ts';
-import type { Json } from '../../connectors/services.ts';
-import type { Core } from '../core.ts';
 import { MAX_ID_LENGTH, mayBeStored } from '../catalog/stored-entries.ts';
 
 /** What a call is handed besides its request. */
 export interface CallContext {
-  core: Core;
-  discovery(this: void): Promise<Record<string, Json>>;
   /** Logs a change, with its caller. */
   changed(this: void, fields: Record<string, string>): void;
 }

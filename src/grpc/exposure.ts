@@ -1,5 +1,5 @@
 import { BlockList, isIP } from 'node:net';
-import type { Config } from '../config/schema.ts';
+import type { GrpcConfig } from './config.ts';
 
 function isLoopback(host = ''): boolean {
   const family = isIP(host);
@@ -11,7 +11,7 @@ function isLoopback(host = ''): boolean {
 }
 
 /** Whoever can call the API can become any user, and a client certificate is its only authentication. */
-export function exposureProblem(grpc: Config['grpc']): string | undefined {
+export function exposureProblem(grpc: GrpcConfig): string | undefined {
   if (Boolean(grpc.tlsCert) !== Boolean(grpc.tlsKey) || (grpc.tlsClientCA && !grpc.tlsCert)) {
     return "the gRPC API's TLS is incomplete; set both grpc.tlsCert and grpc.tlsKey";
   }

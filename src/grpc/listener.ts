@@ -6,10 +6,10 @@ import type { Socket } from 'node:net';
 import { createServer as createTlsServer } from 'node:tls';
 import { messageOf } from '../../connectors/failure.ts';
 import type { Logger } from '../../connectors/services.ts';
-import type { Config } from '../config/schema.ts';
-import type { ListenAddress } from '../config/sections/listeners.ts';
-import { FileWatch } from '../service/file-watch.ts';
-import { describeAddress } from '../service/listener.ts';
+import { FileWatch } from '../config/file-watch.ts';
+import type { ListenAddress } from '../inbound/address.ts';
+import { describeAddress } from '../inbound/address.ts';
+import type { GrpcConfig } from './config.ts';
 import { exposureProblem } from './exposure.ts';
 
 const MAX_CONNECTIONS = 1000;
@@ -33,7 +33,7 @@ export class Gate {
 
   constructor(
     private readonly address: ListenAddress,
-    private readonly settings: () => Config['grpc'],
+    private readonly settings: () => GrpcConfig,
     private readonly serve: Accept,
     private readonly log: Logger,
   ) {}
@@ -87,7 +87,7 @@ export class Gate {
     this.#clientCA = clientCA;
   }
 
-  #handshake(grpc: Config['grpc'], clientCA: string | undefined): Accept {
+  #handshake(grpc: GrpcConfig, clientCA: string | undefined): Accept {
     if (!grpc.tlsCert || !grpc.tlsKey) return this.serve;
     try {
       // Node would take an empty file for "trust the public CAs".

@@ -4,25 +4,24 @@ import type { handleUnaryCall, ServerUnaryCall, ServiceDefinition } from '@grpc/
 import { loadSync } from '@grpc/proto-loader';
 import { Failure, messageOf } from '../../connectors/failure.ts';
 import type { Logger } from '../../connectors/services.ts';
-import { dexSwitch } from '../config/dex-switches.ts';
+import type { Store } from '../store/store.ts';
+import type { Observer } from '../telemetry/observer.ts';
 import { CallError } from './call.ts';
 import type { CallContext, Calls } from './call.ts';
-import { clientCalls } from './client-calls.ts';
-import { connectorCalls } from './connector-calls.ts';
+import type { GrpcConfig } from './config.ts';
 import { Gate } from './listener.ts';
-import { passwordCalls } from './password-calls.ts';
-import { providerCalls } from './provider-calls.ts';
 
 const PROTO = fileURLToPath(new URL('api.proto', import.meta.url));
 const DRAIN_MS = 10_000;
 const LIMITS = { 'grpc.max_receive_message_length': 1024 * 1024, 'grpc.max_concurrent_streams': 100 };
 
-type Current = () => Omit<CallContext, 'changed'>;
-
-function switchedOff(calls: Calls): Calls {
-  const message = 'calls about connectors are off; start Narthex with DEX_API_CONNECTORS_CRUD=true';
-  const refuse = (): Promise<never> => Promise.reject(new CallError(status.FAILED_PRECONDITION, message));
-  return Object.fromEntries(Object.keys(calls).map((method) => [method, refuse]));
+interface Parts {
+  /** These two are asked anew each time, so that a reload takes effect. */
+  calls(this: void): Calls;
+  settings(this: void): GrpcConfig;
+  store: Store;
+  observer: Observer;
+  log: Logger;
 }
 
 function refusalOf(error: unknown): CallError {
@@ -43,20 +42,13 @@ function callerOf(call: ServerUnaryCall<unknown, object>): Record<string, string
   return { peer: call.getPeer(), caller: name && String(name) };
 }
 
-function handlerOf(
-  method: string,
-  answer: Calls[string],
-  current: Current,
-  log: Logger,
-): handleUnaryCall<unknown, object> {
+function handlerOf(method: string, { calls, store, observer, log }: Parts): handleUnaryCall<unknown, object> {
   return (call, reply) => {
-    const context = current();
-    const { store, observer } = context.core;
     const who = { method, ...callerOf(call) };
     const changed: CallContext['changed'] = (fields) => log.info('changed over gRPC', { ...who, ...fields });
     const respond = async (): Promise<void> => {
       try {
-        const response = await answer(call.request as never, { ...context, changed });
+        const response = await calls()[method]?.(call.request as never, { changed });
         await store.flush();
         observer.grpcCall(method, goName(status.OK));
         reply(null, response);
@@ -73,37 +65,21 @@ function handlerOf(
   };
 }
 
-/** Serves `api.Dex` for whichever broker is current at each call. */
-export async function startGrpc(
-  current: Current,
-  log: Logger,
-  env: NodeJS.ProcessEnv,
-): Promise<{ reload(): void; stop(): Promise<void> }> {
-  const { addr, reflection } = current().core.config.grpc;
+/** Serves `api.Dex`. */
+export async function startGrpc(parts: Parts): Promise<{ reload(): void; stop(): Promise<void> }> {
+  const { calls, settings, log } = parts;
+  const { addr, reflection } = settings();
   if (!addr) throw new Error('grpc.addr is not set');
   const definition = loadSync(PROTO, { defaults: true, longs: Number });
-  const calls = {
-    ...clientCalls,
-    ...passwordCalls(),
-    ...(dexSwitch(env, 'DEX_API_CONNECTORS_CRUD') ? connectorCalls : switchedOff(connectorCalls)),
-    ...providerCalls,
-  };
   const server = new Server({ ...LIMITS, 'grpc.enable_channelz': 0 });
   server.addService(
     definition['api.Dex'] as ServiceDefinition,
-    Object.fromEntries(
-      Object.entries(calls).map(([name, call]) => [name, handlerOf(name, call, current, log)]),
-    ),
+    Object.fromEntries(Object.keys(calls()).map((method) => [method, handlerOf(method, parts)])),
   );
   if (reflection) new (await import('@grpc/reflection')).ReflectionService(definition).addToServer(server);
 
   const injector = server.createConnectionInjector(ServerCredentials.createInsecure());
-  const gate = new Gate(
-    addr,
-    () => current().core.config.grpc,
-    (socket) => injector.injectConnection(socket),
-    log,
-  );
+  const gate = new Gate(addr, settings, (socket) => injector.injectConnection(socket), log);
   await gate.open();
   return {
     reload: () => gate.reload(),

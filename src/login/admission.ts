@@ -1,10 +1,11 @@
 import type { Identity } from '../../connectors/connector.ts';
 import { Failure } from '../../connectors/failure.ts';
-import type { Foundation } from '../foundation.ts';
+import type { Clock } from '../../connectors/services.ts';
 import { agreement } from '../policy/agreement.ts';
 import type { Admitting } from '../policy/agreement.ts';
 import { quote } from '../policy/candidate.ts';
 import { decide, needsGroups } from '../policy/decide.ts';
+import type { PolicyConfig } from '../policy/decide.ts';
 import type { Allowed, Applicant, Decision, Reason, Refused } from '../policy/decision.ts';
 import { noteTaker } from '../telemetry/story.ts';
 import type { Story } from '../telemetry/story.ts';
@@ -13,7 +14,23 @@ import type { App, AccessRequest, Authentication } from './authentication.ts';
 import type { Catalog, Upstream } from '../catalog/catalog.ts';
 import { allowsGrant, connectorNotAllowed } from './connector-choice.ts';
 import { policyRefusal } from './policy-refusal.ts';
-import { secondFactorsDue } from './second-factor-chain.ts';
+
+export interface ChainQuestion {
+  app: Pick<App, 'mfaChain'>;
+  authentication: Pick<Authentication, 'identity' | 'secondFactors'>;
+  connectorType: string;
+  /** An access rule demands a second factor that the upstream did not provide. */
+  demanded: boolean;
+}
+
+interface Parts {
+  policy: PolicyConfig;
+  catalog: Catalog;
+  directory: Directory;
+  /** The ids of our own authenticators that the person has yet to pass. */
+  secondFactorsDue(this: void, question: ChainQuestion): string[];
+  now: Clock;
+}
 
 interface Assessment {
   applicant: Applicant;
@@ -54,14 +71,14 @@ function jointDecision(client: Decided, peers: Decided[]): Decision {
 
 /** The one gate. Every way to a token or an assertion asks here, and only here is the policy consulted. */
 export class Admission {
-  constructor(private readonly parts: Foundation & { catalog: Catalog; directory: Directory }) {}
+  constructor(private readonly parts: Parts) {}
 
   needsGroups({ app, peers }: AccessRequest): boolean {
-    return [app, ...peers].some((audience) => needsGroups(audience, this.parts.config));
+    return [app, ...peers].some((audience) => needsGroups(audience, this.parts.policy));
   }
 
   async assess(request: AccessRequest, authentication: Authentication, story: Story): Promise<Assessment> {
-    const { directory, config } = this.parts;
+    const { directory, secondFactorsDue } = this.parts;
     const { connectorId, identity, assertedAt } = authentication;
     Object.assign(story, { appId: request.app.id, connectorId, userId: identity.userId });
     const upstream = await this.#upstreamOf(request, authentication);
@@ -74,7 +91,7 @@ export class Admission {
     };
     const { decided, decision } = this.#decide(applicant, request);
     const chains = decided.map(({ app, decision: own }) =>
-      secondFactorsDue(config, {
+      secondFactorsDue({
         app,
         authentication,
         connectorType: upstream.type,
@@ -148,7 +165,7 @@ export class Admission {
   }
 
   #decide(applicant: Applicant, { app, peers }: AccessRequest): { decided: Decided[]; decision: Decision } {
-    const at = (one: App): Decided => ({ app: one, decision: decide(applicant, one, this.parts.config) });
+    const at = (one: App): Decided => ({ app: one, decision: decide(applicant, one, this.parts.policy) });
     const [client, others] = [at(app), peers.map(at)];
     return { decided: [client, ...others], decision: jointDecision(client, others) };
   }

@@ -1,5 +1,5 @@
 import type { SignIn } from '../../connectors/connector.ts';
-import type { GrantType } from '../config/sections/oauth.ts';
+import type { GrantType } from '../catalog/grant-types.ts';
 import type { PolicyApp } from '../policy/decide.ts';
 import { hashSecret } from '../store/secrets.ts';
 

@@ -1,10 +1,11 @@
 import type { Context } from 'koa';
 import type { UpstreamReply } from '../../connectors/connector.ts';
 import { Failure } from '../../connectors/failure.ts';
-import type { Foundation } from '../foundation.ts';
+import type { Clock } from '../../connectors/services.ts';
 import { hashSecret, keyedHash } from '../store/secrets.ts';
 import { readCarriedMessage, readParams } from '../web/body.ts';
 import { HttpFailure } from '../web/http-failure.ts';
+import type { Pages } from '../web/pages.ts';
 import type { Route } from '../web/route.ts';
 import type { BrowserBinding } from './browser-binding.ts';
 import type { Catalog } from '../catalog/catalog.ts';
@@ -15,12 +16,15 @@ import { staleLogin } from './pending-login.ts';
 import type { Login, UpstreamTrip } from './pending-login.ts';
 import { tileClick } from './tile-click.ts';
 
-interface Parts extends Foundation {
+interface Parts {
+  issuer: string;
   journey: Journey;
   logins: Logins;
   catalog: Catalog;
   browsers: BrowserBinding;
   tileHint: TileHint;
+  pages: Pages;
+  now: Clock;
 }
 
 const RESUME_PATH = '/resume';

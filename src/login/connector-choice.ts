@@ -1,6 +1,6 @@
 import type { Context } from 'koa';
 import { Failure } from '../../connectors/failure.ts';
-import type { GrantType } from '../config/sections/oauth.ts';
+import type { GrantType } from '../catalog/grant-types.ts';
 import type { Cookies } from '../web/cookies.ts';
 import type { AccessRequest } from './authentication.ts';
 import type { Catalog, Upstream } from '../catalog/catalog.ts';

@@ -1,35 +1,43 @@
 import type { Context } from 'koa';
 import type { Note, SignIn } from '../../connectors/connector.ts';
 import { Failure } from '../../connectors/failure.ts';
-import type { Foundation } from '../foundation.ts';
+import type { Clock } from '../../connectors/services.ts';
 import type { Allowed, Applicant } from '../policy/decision.ts';
 import { noteTaker } from '../telemetry/story.ts';
-import { recordFailure } from '../web/failure-log.ts';
-import { sourceOf, stateOf } from '../web/request-state.ts';
+import type { FailureLog } from '../web/failure-log.ts';
+import type { Pages } from '../web/pages.ts';
+import { stateOf } from '../web/request-state.ts';
 import type { Admission } from './admission.ts';
 import { authenticationOf } from './authentication.ts';
 import type { Authentication } from './authentication.ts';
 import type { Catalog, Upstream } from '../catalog/catalog.ts';
 import { CHOOSER_PATH, showChooser } from './chooser.ts';
+import type { JourneyConfig } from './config.ts';
 import { namedUpstream, offeredUpstreams, upstreamForAddress } from './connector-choice.ts';
 import type { TileHint } from './connector-choice.ts';
-import type { Downstreams } from './downstream.ts';
-import { logLogin } from './login-log.ts';
+import type { LoginLog } from './login-log.ts';
 import type { Logins, NewLogin } from './logins.ts';
 import { approvalDeclined, REPEAT_WINDOW_MS, staleLogin } from './pending-login.ts';
 import type { Login } from './pending-login.ts';
-import { isExpectedUser, reusableSession } from './session-reuse.ts';
+import { isExpectedUser } from './session-reuse.ts';
+import type { SessionReuse } from './session-reuse.ts';
 import type { Sessions } from './sessions.ts';
-import type { SharedUpstreams } from './shared-upstreams.ts';
 
-interface Parts extends Foundation {
+/** Where the journey sends someone who owes a second factor. The page there calls `advance`. */
+export const SECOND_FACTOR_PATH = '/mfa';
+
+interface Parts {
+  settings: JourneyConfig;
   logins: Logins;
   catalog: Catalog;
   admission: Admission;
   sessions: Sessions | undefined;
-  sharedUpstreams: SharedUpstreams;
-  downstreams: Downstreams;
+  sessionReuse: SessionReuse | undefined;
   tileHint: TileHint;
+  pages: Pages;
+  loginLog: LoginLog;
+  failures: FailureLog;
+  now: Clock;
 }
 
 /**
@@ -52,7 +60,7 @@ export class Journey {
     this.noteTaker(login)('login began', { protocol: wanted.protocol, scopes: options.approval?.scopes });
 
     await this.#answeringQuietly(ctx, login, async () => {
-      const session = await reusableSession(this.parts, ctx, login);
+      const session = await this.parts.sessionReuse?.sessionFor(ctx, login);
       if (!session) return this.#choose(ctx, login);
       this.noteTaker(login)('session reused', { groups: session.authentication.identity.groups });
       Object.assign(login.pending, { authentication: session.authentication, reusedSession: session.id });
@@ -129,7 +137,7 @@ export class Journey {
     const refused = assessment.decision.allowed ? undefined : assessment.decision;
     const demanded = refused?.code === 'mfa_required';
     if (assessment.secondFactorsDue.length > 0) {
-      return this.#pauseAt(ctx, login, '/mfa', 'interaction_required');
+      return this.#pauseAt(ctx, login, SECOND_FACTOR_PATH, 'interaction_required');
     }
     // Another trip upstream may bring the second factor, or what the session's login left unknown.
     if ((demanded || refused?.undecided?.unknown) && pending.reusedSession) {
@@ -141,7 +149,7 @@ export class Journey {
     const decision = await assessment.admit('login');
     if (await this.#needsApproval(ctx, login, authentication)) {
       // As in Dex, the login counts even if the person then says no.
-      if (!pending.approval) logLogin(this.parts, ctx, authentication, decision);
+      if (!pending.approval) this.parts.loginLog.admitted(ctx, authentication, decision);
       pending.approval = 'asked';
       return this.#pauseAt(ctx, login, '/approval', 'consent_required');
     }
@@ -153,26 +161,26 @@ export class Journey {
   }
 
   async #choose(ctx: Context, login: Login): Promise<void> {
-    const { catalog, config, logins, pages } = this.parts;
+    const { catalog, settings, logins, pages } = this.parts;
     const { connectorId, loginHint, passive, singleUseAddress } = login.pending.options;
     if (passive)
       throw new Failure('refused', 'login_required', 'the app allows no page, and no session fits');
     if (connectorId) return this.goUpstream(ctx, login, await namedUpstream(catalog, connectorId, login));
 
     const offered = await offeredUpstreams(catalog, login);
-    const alone = offered.length === 1 && !config.oauth2.alwaysShowLoginScreen ? offered[0] : undefined;
+    const alone = offered.length === 1 && !settings.alwaysShowLoginScreen ? offered[0] : undefined;
     const chosen = alone ?? upstreamForAddress(offered, loginHint);
     if (chosen) return this.goUpstream(ctx, login, chosen);
     await logins.save(login);
     if (singleUseAddress) return pages.send(ctx, { method: 'GET', url: logins.link(login, CHOOSER_PATH) });
-    showChooser(this.parts, ctx, login, offered);
+    showChooser({ pages, logins }, ctx, login, offered);
   }
 
   async #needsApproval(ctx: Context, { pending }: Login, authentication: Authentication): Promise<boolean> {
     const asked = pending.options.approval;
     if (!asked || pending.approval === 'given') return false;
     if (asked.force) return true;
-    if (this.parts.config.oauth2.skipApprovalScreen) return false;
+    if (this.parts.settings.skipApprovalScreen) return false;
     const session = await this.parts.sessions?.ofPerson(ctx, authentication);
     const approved = session?.participants.find(({ appId }) => appId === pending.appId)?.approvedScopes ?? [];
     return !asked.scopes.every((scope) => approved.includes(scope));
@@ -194,7 +202,7 @@ export class Journey {
     proof: Authentication,
     admitted: { applicant: Applicant; decision: Allowed },
   ): Promise<void> {
-    const { logins, sessions, traces } = this.parts;
+    const { logins, sessions, loginLog } = this.parts;
     const isRepeat = login.pending.finished !== undefined;
     await logins.finish(login);
     const session = await sessions?.join(ctx, login, proof);
@@ -213,9 +221,9 @@ export class Journey {
       ctx.remove('Set-Cookie');
       throw error;
     });
-    if (!login.pending.approval && !isRepeat) logLogin(this.parts, ctx, proof, admitted.decision);
+    if (!login.pending.approval && !isRepeat) loginLog.admitted(ctx, proof, admitted.decision);
     this.noteTaker(login)('issued', issued.summary);
-    await traces.save(login.pending.story, 'success', sourceOf(ctx));
+    await loginLog.issued(ctx, login.pending.story);
     issued.respond(ctx);
   }
 
@@ -229,7 +237,7 @@ export class Journey {
       const reply = await state.login?.wayBack(error);
       if (!reply) throw error;
       // Apps ask whether there is a session all the time; "no" is not a failure.
-      if (error.code !== 'login_required') await recordFailure(this.parts, ctx, error);
+      if (error.code !== 'login_required') await this.parts.failures.record(ctx, error);
       this.parts.pages.send(ctx, reply);
     }
   }

@@ -1,10 +1,12 @@
 import type { Context } from 'koa';
 import { Failure } from '../../connectors/failure.ts';
-import type { Foundation } from '../foundation.ts';
+import type { Clock } from '../../connectors/services.ts';
 import { hashSecret, randomSecret } from '../store/secrets.ts';
+import type { Store } from '../store/store.ts';
 import { Table } from '../store/table.ts';
 import type { Turns } from '../store/turns.ts';
 import type { Form } from '../web/page-data.ts';
+import type { PublicUrl } from '../web/public-url.ts';
 import { sourceOf, stateOf, storyOf } from '../web/request-state.ts';
 import { ownerTag } from './authentication.ts';
 import type { App, Authentication } from './authentication.ts';
@@ -29,7 +31,16 @@ export interface NewLogin {
   options: LoginOptions;
 }
 
-type Parts = Foundation & { browsers: BrowserBinding; downstreams: Downstreams; turns: Turns };
+interface Parts {
+  /** How long a person has to finish one. */
+  lifetimeMs: number;
+  store: Store;
+  turns: Turns;
+  browsers: BrowserBinding;
+  downstreams: Downstreams;
+  url: PublicUrl;
+  now: Clock;
+}
 
 /** Keeps pending logins, and ties each to its browser and to the request's error page. */
 export class Logins {
@@ -49,7 +60,7 @@ export class Logins {
   }
 
   create(ctx: Context, { protocol, app, request, options }: NewLogin): Promise<Login> {
-    const { browsers, config, now } = this.parts;
+    const { browsers, lifetimeMs, now } = this.parts;
     if (Buffer.byteLength(JSON.stringify([request, options])) > MAX_REQUEST_BYTES) {
       const message = `the app's request, with its state, takes more than ${MAX_REQUEST_BYTES} bytes`;
       throw new Failure('bad_request', 'request_too_large', message, { fields: { client_id: app.id } });
@@ -61,7 +72,7 @@ export class Logins {
       appId: app.id,
       request,
       options,
-      expiresAt: now() + config.expiry.authRequests,
+      expiresAt: now() + lifetimeMs,
       story: Object.assign(storyOf(ctx), { appId: app.id }),
     };
     return this.#attach(ctx, { id: randomSecret(), app, pending, version: null });

@@ -1,12 +1,14 @@
 import type { Context } from 'koa';
 import { Failure, messageOf } from '../../connectors/failure.ts';
-import type { BrowserMessage, Json } from '../../connectors/services.ts';
-import type { Foundation } from '../foundation.ts';
+import type { BrowserMessage, Clock, Json, Logger } from '../../connectors/services.ts';
 import { hashSecret, randomSecret } from '../store/secrets.ts';
+import type { Store } from '../store/store.ts';
 import { Table } from '../store/table.ts';
 import type { Turns } from '../store/turns.ts';
 import { readCarriedMessage, readParams } from '../web/body.ts';
 import { HttpFailure } from '../web/http-failure.ts';
+import type { Pages } from '../web/pages.ts';
+import type { PublicUrl } from '../web/public-url.ts';
 import { storyOf } from '../web/request-state.ts';
 import type { Route } from '../web/route.ts';
 import type { Catalog } from '../catalog/catalog.ts';
@@ -17,12 +19,17 @@ import type { Session, Sessions } from './sessions.ts';
 import { addressee, debtsOf } from './sign-out.ts';
 import type { LogoutDebt, SignOut } from './sign-out.ts';
 
-interface Parts extends Foundation {
+interface Parts {
   sessions: Sessions | undefined;
   signOut: SignOut;
-  turns: Turns;
   catalog: Catalog;
   downstreams: Downstreams;
+  store: Store;
+  turns: Turns;
+  pages: Pages;
+  log: Logger;
+  url: PublicUrl;
+  now: Clock;
 }
 
 type Stop = { app: LogoutDebt } | { connectorId: string; sessionId: string; state: Json };

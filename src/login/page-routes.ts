@@ -1,6 +1,6 @@
 import type { Context } from 'koa';
-import type { Foundation } from '../foundation.ts';
 import { readParams } from '../web/body.ts';
+import type { Pages } from '../web/pages.ts';
 import type { Route } from '../web/route.ts';
 import type { Catalog } from '../catalog/catalog.ts';
 import { CHOOSER_PATH, showChooser } from './chooser.ts';
@@ -10,13 +10,18 @@ import type { Logins } from './logins.ts';
 import { approvalDeclined, staleLogin } from './pending-login.ts';
 import type { Login } from './pending-login.ts';
 
-type Parts = Foundation & { journey: Journey; logins: Logins; catalog: Catalog };
+interface Parts {
+  journey: Journey;
+  logins: Logins;
+  catalog: Catalog;
+  pages: Pages;
+}
 
 const MAX_ADDRESS_LENGTH = 320;
 
 /** A click on the chooser. */
 export function chooseConnector(
-  parts: Parts,
+  parts: { journey: Journey; logins: Logins; catalog: Catalog },
   ctx: Context,
   params: URLSearchParams,
   id: string,

@@ -1,7 +1,7 @@
 import type { LoginRequest } from '../../connectors/connector.ts';
 import { Failure } from '../../connectors/failure.ts';
 import type { Json } from '../../connectors/services.ts';
-import type { GrantType } from '../config/sections/oauth.ts';
+import type { GrantType } from '../catalog/grant-types.ts';
 import type { Story } from '../telemetry/story.ts';
 import type { AccessRequest, Authentication } from './authentication.ts';
 

@@ -1,5 +1,5 @@
 import type { Context } from 'koa';
-import type { Foundation } from '../foundation.ts';
+import type { Clock } from '../../connectors/services.ts';
 import type { Catalog, Upstream } from '../catalog/catalog.ts';
 import { serves } from './connector-choice.ts';
 import type { Downstreams } from './downstream.ts';
@@ -8,12 +8,13 @@ import type { Authentication } from './authentication.ts';
 import type { Session, Sessions } from './sessions.ts';
 import type { SharedUpstreams } from './shared-upstreams.ts';
 
-type Parts = Foundation & {
-  sessions: Sessions | undefined;
+interface Parts {
+  sessions: Sessions;
   sharedUpstreams: SharedUpstreams;
   catalog: Catalog;
   downstreams: Downstreams;
-};
+  now: Clock;
+}
 
 export function isExpectedUser(
   { expectedUser }: LoginOptions,
@@ -35,53 +36,52 @@ function meets(options: LoginOptions, authentication: Authentication, now: numbe
   return !(fresh || tooOld || otherConnector || lacksRefresh) && isExpectedUser(options, authentication);
 }
 
-/** As in Dex: the app that the person signed in to says who may share its session, and that does not pass on. */
-async function isSharedWith(
-  { config, downstreams }: Parts,
-  session: Session,
-  wantedBy: string,
-): Promise<boolean> {
-  const byDefault = config.sessions?.ssoSharedWithDefault === 'all' ? ['*'] : [];
-  for (const { protocol, appId, direct } of session.participants) {
-    if (!direct) continue;
-    if (appId === wantedBy) return true;
-    const app = await downstreams.get(protocol)?.findApp(appId);
-    if (app && (app.ssoSharedWith ?? byDefault).some((id) => id === '*' || id === wantedBy)) return true;
-  }
-  return false;
-}
+/** Single sign-on between apps. */
+export class SessionReuse {
+  constructor(private readonly parts: Parts) {}
 
-/** Undefined if the person is known to be gone. */
-async function upToDate(
-  { sharedUpstreams, now }: Parts,
-  { connector }: Upstream,
-  authentication: Authentication,
-): Promise<Authentication | undefined> {
-  // An app's refresh may have learnt since that the upstream changed the person's groups, or ended the login.
-  if (authentication.sharedUpstream) {
-    const shared = await sharedUpstreams.table.get(authentication.sharedUpstream);
-    if (!shared || shared.lapsed) return undefined;
-    const { signIn, assertedAt = authentication.assertedAt } = shared;
-    return { ...authentication, identity: signIn.identity, assertedAt };
+  /** The browser's session, if it may stand in for a trip to the upstream. */
+  async sessionFor(ctx: Context, login: Login): Promise<Session | undefined> {
+    const { sessions, catalog, now } = this.parts;
+    const { app, pending } = login;
+    const session = await sessions.ofBrowser(ctx);
+    if (!session || !sessions.isLive(session)) return undefined;
+    if (!meets(pending.options, session.authentication, now())) return undefined;
+    const upstream = await catalog.upstream(session.authentication.connectorId);
+    if (!upstream || !serves(upstream, login)) return undefined;
+    if (!(await this.#isSharedWith(session, app.id))) return undefined;
+    const authentication = await this.#upToDate(upstream, session.authentication);
+    return authentication && { ...session, authentication };
   }
-  if (!connector.reread) return authentication;
-  const identity = await connector.reread(authentication.identity);
-  return identity && { ...authentication, identity, assertedAt: now() };
-}
 
-/** The browser's session, if it may stand in for a trip to the upstream. */
-export async function reusableSession(
-  parts: Parts,
-  ctx: Context,
-  login: Login,
-): Promise<Session | undefined> {
-  const { app, pending } = login;
-  const session = await parts.sessions?.ofBrowser(ctx);
-  if (!session || !parts.sessions?.isLive(session)) return undefined;
-  if (!meets(pending.options, session.authentication, parts.now())) return undefined;
-  const upstream = await parts.catalog.upstream(session.authentication.connectorId);
-  if (!upstream || !serves(upstream, login)) return undefined;
-  if (!(await isSharedWith(parts, session, app.id))) return undefined;
-  const authentication = await upToDate(parts, upstream, session.authentication);
-  return authentication && { ...session, authentication };
+  /** As in Dex: the app that the person signed in to says who may share its session, and that does not pass on. */
+  async #isSharedWith(session: Session, wantedBy: string): Promise<boolean> {
+    const { sessions, downstreams } = this.parts;
+    const byDefault = sessions.settings.ssoSharedWithDefault === 'all' ? ['*'] : [];
+    for (const { protocol, appId, direct } of session.participants) {
+      if (!direct) continue;
+      if (appId === wantedBy) return true;
+      const app = await downstreams.get(protocol)?.findApp(appId);
+      if (app && (app.ssoSharedWith ?? byDefault).some((id) => id === '*' || id === wantedBy)) return true;
+    }
+    return false;
+  }
+
+  /** Undefined if the person is known to be gone. */
+  async #upToDate(
+    { connector }: Upstream,
+    authentication: Authentication,
+  ): Promise<Authentication | undefined> {
+    const { sharedUpstreams, now } = this.parts;
+    // An app's refresh may have learnt since that the upstream changed the person's groups, or ended the login.
+    if (authentication.sharedUpstream) {
+      const shared = await sharedUpstreams.table.get(authentication.sharedUpstream);
+      if (!shared || shared.lapsed) return undefined;
+      const { signIn, assertedAt = authentication.assertedAt } = shared;
+      return { ...authentication, identity: signIn.identity, assertedAt };
+    }
+    if (!connector.reread) return authentication;
+    const identity = await connector.reread(authentication.identity);
+    return identity && { ...authentication, identity, assertedAt: now() };
+  }
 }

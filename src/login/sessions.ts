@@ -1,12 +1,12 @@
 import type { Context } from 'koa';
-import type { Json } from '../../connectors/services.ts';
-import type { Config } from '../config/schema.ts';
-import type { Foundation } from '../foundation.ts';
+import type { Clock, Json } from '../../connectors/services.ts';
 import { hashSecret, randomSecret } from '../store/secrets.ts';
+import type { Store } from '../store/store.ts';
 import { Table } from '../store/table.ts';
 import type { Cookies } from '../web/cookies.ts';
 import { ownerTag } from './authentication.ts';
 import type { Authentication } from './authentication.ts';
+import type { SessionsConfig } from './config.ts';
 import { staleLogin } from './pending-login.ts';
 import type { Login } from './pending-login.ts';
 import type { SharedUpstreams } from './shared-upstreams.ts';
@@ -41,8 +41,6 @@ interface Joining {
   commit(logoutState: Json | undefined): Promise<void>;
 }
 
-type Settings = NonNullable<Config['sessions']>;
-
 export function upstreamTag(connectorId: string, key: string): string {
   return `upstream:${hashSecret(JSON.stringify([connectorId, key]))}`;
 }
@@ -67,8 +65,8 @@ export class Sessions {
   readonly #table: Table<Session>;
 
   constructor(
-    private readonly parts: Foundation & { cookies: Cookies; sharedUpstreams: SharedUpstreams },
-    private readonly settings: Settings,
+    private readonly parts: { store: Store; cookies: Cookies; sharedUpstreams: SharedUpstreams; now: Clock },
+    readonly settings: SessionsConfig,
   ) {
     this.#table = new Table(parts.store, 'sessions', {
       // An idle session signs no one in, but a later logout must still find its apps.

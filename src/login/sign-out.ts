@@ -1,5 +1,5 @@
 import { messageOf } from '../../connectors/failure.ts';
-import type { Foundation } from '../foundation.ts';
+import type { Logger } from '../../connectors/services.ts';
 import { ownerTag, userTag } from './authentication.ts';
 import type { App } from './authentication.ts';
 import type { Downstream, Downstreams, Logout } from './downstream.ts';
@@ -13,12 +13,13 @@ export interface Revocable {
   revokeSession(sessionId: string): Promise<string[]>;
 }
 
-interface Parts extends Foundation {
+interface Parts {
   sessions: Sessions | undefined;
   logins: Logins;
   sharedUpstreams: SharedUpstreams;
   downstreams: Downstreams;
   grants: Revocable;
+  log: Logger;
 }
 
 /** What an app must be told, without the identity that the session held. */

@@ -1,18 +1,25 @@
 import type { Context } from 'koa';
 import type { UpstreamReply } from '../../connectors/connector.ts';
 import { Failure } from '../../connectors/failure.ts';
-import type { Foundation } from '../foundation.ts';
+import type { Clock } from '../../connectors/services.ts';
 import { noteTaker } from '../telemetry/story.ts';
+import type { Pages } from '../web/pages.ts';
 import { storyOf } from '../web/request-state.ts';
 import type { Catalog } from '../catalog/catalog.ts';
 import type { TileHint } from './connector-choice.ts';
 import { staleLogin } from './pending-login.ts';
 
-type Parts = Foundation & { catalog: Catalog; tileHint: TileHint };
+interface Parts {
+  issuer: string;
+  catalog: Catalog;
+  tileHint: TileHint;
+  pages: Pages;
+  now: Clock;
+}
 
 /** A click on the IdP's portal tile signs no one in. It only asks the app to begin an ordinary login. */
 export async function tileClick(parts: Parts, ctx: Context, reply: UpstreamReply): Promise<void> {
-  const { catalog, config, tileHint, pages, now } = parts;
+  const { issuer, catalog, tileHint, pages, now } = parts;
   const note = noteTaker(storyOf(ctx), now);
   const refusals: { id: string; failure: Failure }[] = [];
   // Several connectors may use one IdP, so one's refusal is not the last word.
@@ -30,7 +37,7 @@ export async function tileClick(parts: Parts, ctx: Context, reply: UpstreamReply
         `"${wanted.clientId}" has no initiateLoginURI`,
       );
     const url = new URL(start);
-    url.searchParams.set('iss', config.issuer);
+    url.searchParams.set('iss', issuer);
     tileHint.leave(ctx, wanted.clientId, id);
     return pages.send(ctx, { method: 'GET', url: url.href });
   }

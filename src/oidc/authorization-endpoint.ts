@@ -3,7 +3,6 @@ import { Failure } from '../../connectors/failure.ts';
 import type { Client } from '../catalog/client-config.ts';
 import type { NewLogin } from '../login/logins.ts';
 import { readParams } from '../web/body.ts';
-import { recordFailure } from '../web/failure-log.ts';
 import { HttpFailure, oauthFailure } from '../web/http-failure.ts';
 import { storyOf } from '../web/request-state.ts';
 import { errorReply } from './authorization-reply.ts';
@@ -126,7 +125,7 @@ export async function authorize(parts: Parts, ctx: Context, asked: URLSearchPara
   }
   const reply = errorReply(config.issuer, to, login, storyOf(ctx).reference);
   if (!reply) throw login;
-  await recordFailure(parts, ctx, login);
+  await parts.failures.record(ctx, login);
   pages.send(ctx, reply);
 }
 

@@ -1,6 +1,6 @@
 import type { AsymmetricSigningAlgorithm } from 'oidc-provider';
-import type { Config } from '../config/schema.ts';
-import type { GrantType } from '../config/sections/oauth.ts';
+import type { GrantType } from '../catalog/grant-types.ts';
+import type { OidcConfig as Config } from './config.ts';
 
 export const PATHS = {
   discovery: '/.well-known/openid-configuration',

@@ -1,6 +1,6 @@
 import type { Context } from 'koa';
 import type { Json } from '../../connectors/services.ts';
-import { DEVICE_GRANT } from '../config/sections/oauth.ts';
+import { DEVICE_GRANT } from '../catalog/grant-types.ts';
 import { SCOPES } from './dex/scopes.ts';
 import { DPOP_ALGORITHMS, PATHS, PROMPTS } from './capabilities.ts';
 import type { Parts } from './parts.ts';

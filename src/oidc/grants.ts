@@ -1,4 +1,4 @@
-import type { Foundation } from '../foundation.ts';
+import type { Foundation } from './foundation.ts';
 import { userTag } from '../login/authentication.ts';
 import type { SharedUpstreams } from '../login/shared-upstreams.ts';
 import type { Revocable } from '../login/sign-out.ts';

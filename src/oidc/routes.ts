@@ -1,7 +1,7 @@
 import type { Context } from 'koa';
 import type { Json } from '../../connectors/services.ts';
-import { DEVICE_GRANT } from '../config/sections/oauth.ts';
-import type { Core } from '../core.ts';
+import { DEVICE_GRANT } from '../catalog/grant-types.ts';
+import type { Downstream } from '../login/downstream.ts';
 import { chooseConnector } from '../login/page-routes.ts';
 import { readParams } from '../web/body.ts';
 import type { Route } from '../web/route.ts';
@@ -15,7 +15,7 @@ import { serveIntrospection } from './introspection-endpoint.ts';
 import { Signer } from './keys/signer.ts';
 import { serveLogout } from './logout-endpoint.ts';
 import { offerOf, PATHS } from './capabilities.ts';
-import type { Parts } from './parts.ts';
+import type { OidcInput, Parts } from './parts.ts';
 import { serveRevocation } from './revocation-endpoint.ts';
 import { serveToken } from './token-endpoint.ts';
 import { Tokens } from './tokens.ts';
@@ -23,6 +23,7 @@ import { serveUserinfo } from './userinfo-endpoint.ts';
 
 export interface OidcSide {
   routes: Route[];
+  downstream: Downstream;
   discovery(this: void): Promise<Record<string, Json>>;
 }
 
@@ -72,19 +73,18 @@ function routesOf(parts: Parts): Route[] {
 }
 
 /** Everything that OIDC clients talk to. On a first start, it makes the signing key. */
-export async function openOidcSide(core: Core): Promise<OidcSide> {
-  const offer = offerOf(core.config);
-  const signer = new Signer(core);
+export async function openOidcSide(input: OidcInput): Promise<OidcSide> {
+  const offer = offerOf(input.config);
+  const signer = new Signer(input);
   // The two slowest steps of a first start: one thread makes the key while this one loads oidc-provider.
   const [{ Gate }] = await Promise.all([import('./provider/gate.ts'), signer.load()]);
   const parts: Parts = {
-    ...core,
+    ...input,
     offer,
     signer,
-    gate: new Gate(core, offer),
-    tokens: new Tokens({ ...core, signer }),
-    devices: new DeviceRequests(core),
+    gate: new Gate(input, offer),
+    tokens: new Tokens({ ...input, signer }),
+    devices: new DeviceRequests(input),
   };
-  core.downstreams.set('oidc', oidcDownstream(parts));
-  return { routes: routesOf(parts), discovery: () => discoveryOf(parts) };
+  return { routes: routesOf(parts), downstream: oidcDownstream(parts), discovery: () => discoveryOf(parts) };
 }

@@ -1,6 +1,6 @@
 import type { Context } from 'koa';
-import { DEVICE_GRANT, EXCHANGE_GRANT } from '../config/sections/oauth.ts';
-import type { GrantType } from '../config/sections/oauth.ts';
+import { DEVICE_GRANT, EXCHANGE_GRANT } from '../catalog/grant-types.ts';
+import type { GrantType } from '../catalog/grant-types.ts';
 import { oauthFailure } from '../web/http-failure.ts';
 import { readClientForm, replyPrivately, withTokensAside } from './client-form.ts';
 import { credentialsOf } from './dex/credentials.ts';

@@ -1,5 +1,5 @@
 import { Failure } from '../../connectors/failure.ts';
-import type { Foundation } from '../foundation.ts';
+import type { Foundation } from './foundation.ts';
 import { MAX_TOKEN_BYTES } from '../web/token-room.ts';
 import type { Claims } from './claims.ts';
 

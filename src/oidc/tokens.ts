@@ -1,5 +1,5 @@
 import { hash, randomUUID } from 'node:crypto';
-import type { Foundation } from '../foundation.ts';
+import type { Foundation } from './foundation.ts';
 import type { Admission } from '../login/admission.ts';
 import type { Catalog } from '../catalog/catalog.ts';
 import type { Claims } from './claims.ts';

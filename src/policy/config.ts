@@ -1,5 +1,7 @@
 import { z } from 'zod';
 import { flag, list, text } from '../../connectors/kit/fields.ts';
+import type { Path, Problem } from '../config/finding.ts';
+import { duplicateProblems } from '../config/ids.ts';
 import { conditionField, valueField } from './expression.ts';
 import { isReservedClaim } from './reserved-claims.ts';
 
@@ -121,3 +123,16 @@ export type AppSelector = z.output<typeof appSelector>;
 export type RoleAssignment = z.output<typeof roleAssignmentSchema>;
 export type RoleAttributes = z.output<typeof roleAttributesSchema>;
 export type AppPolicy = z.output<z.ZodObject<typeof appPolicyKeys>>;
+
+/** An app of either protocol, and where it stands in the config. */
+export interface PlacedApp {
+  app: AppPolicy;
+  path: Path;
+}
+
+export function duplicateRuleProblems(accessRules: AccessRule[]): Generator<Problem> {
+  return duplicateProblems(
+    'rule',
+    accessRules.map(({ name }, index) => [name, ['accessRules', index, 'name']]),
+  );
+}

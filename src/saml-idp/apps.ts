@@ -1,8 +1,8 @@
 import type { ConnectorMemory } from '../../connectors/connector.ts';
 import { Failure, messageOf } from '../../connectors/failure.ts';
 import { MetadataFeed } from '../../connectors/kit/saml/metadata-feed.ts';
+import type { Clock, HttpClientFactory, Logger } from '../../connectors/services.ts';
 import type { SamlApp } from './config.ts';
-import type { Foundation } from '../foundation.ts';
 import { quote } from '../policy/candidate.ts';
 import { profileOfConfig, profileOfMetadata } from './profile.ts';
 import type { Profile } from './profile.ts';
@@ -45,13 +45,14 @@ export class Apps {
   readonly #unpinned: Entry[] = [];
 
   constructor(
-    private readonly parts: Foundation,
+    samlApps: SamlApp[],
+    private readonly parts: { http: HttpClientFactory; log: Logger; now: Clock },
     memoryOf: (appId: string) => ConnectorMemory,
   ) {
-    const { config, http, log, now } = parts;
+    const { http, log, now } = parts;
     // The fixed ones first: they may throw, and no feed must be left running.
-    for (const app of config.samlApps) if (!app.metadataURL) this.#add(app, fixedSource(app));
-    for (const app of config.samlApps) {
+    for (const app of samlApps) if (!app.metadataURL) this.#add(app, fixedSource(app));
+    for (const app of samlApps) {
       if (!app.metadataURL) continue;
       const feed = new MetadataFeed({
         url: app.metadataURL,

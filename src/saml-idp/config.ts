@@ -11,6 +11,7 @@ import {
 } from '../../connectors/kit/fields.ts';
 import { keyPairProblem } from '../../connectors/kit/saml/certificate.ts';
 import { decodeXml } from '../../connectors/kit/saml/xml-text.ts';
+import { type Problem as ConfigProblem, warning } from '../config/finding.ts';
 import { valueField } from '../policy/expression.ts';
 import { appLoginKeys } from '../catalog/client-config.ts';
 import { appPolicyKeys } from '../policy/config.ts';
@@ -215,6 +216,19 @@ export const samlProviderKeys = {
 };
 
 /** `samlApps` alone turns the SAML side on, with these defaults. */
-export function providerSettings(config: { samlProvider?: SamlProvider | undefined }): SamlProvider {
-  return config.samlProvider ?? providerSchema.parse({});
+export function providerSettings(samlProvider: SamlProvider | undefined): SamlProvider {
+  return samlProvider ?? providerSchema.parse({});
+}
+
+export const servesSaml = (samlProvider: SamlProvider | undefined, samlApps: SamlApp[]): boolean =>
+  samlProvider?.enabled ?? samlApps.length > 0;
+
+/** For a store that forgets at each start. */
+export function* forgottenKeyProblems(
+  samlProvider: SamlProvider | undefined,
+  samlApps: SamlApp[],
+): Generator<ConfigProblem> {
+  if (samlApps.length === 0 || samlProvider?.signingKeys[0]?.key) return;
+  const what = 'the SAML signing key is made anew at each start, and apps will refuse it';
+  yield warning(['samlApps'], `${what}; set samlProvider.signingKeys, or use a lasting store`);
 }

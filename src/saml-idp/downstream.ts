@@ -1,4 +1,8 @@
 import { Failure } from '../../connectors/failure.ts';
+import type { Clock } from '../../connectors/services.ts';
+import type { MfaPolicy } from '../policy/second-factor.ts';
+import type { Pages } from '../web/pages.ts';
+import type { Apps } from './apps.ts';
 import type { SamlApp } from './config.ts';
 import type { AdmittedLogin, Downstream, Issued } from '../login/downstream.ts';
 import { randomSecret } from '../store/secrets.ts';
@@ -7,8 +11,18 @@ import { requireConsumer } from './authn-request.ts';
 import type { SamlLogin } from './authn-request.ts';
 import { logoutRequest } from './logout-messages.ts';
 import type { LogoutState } from './logout-messages.ts';
-import type { SamlParts } from './parts.ts';
+import type { Provider } from './provider.ts';
 import { failureResponse, successResponse } from './response.ts';
+import type { SessionIndex } from './session-index.ts';
+
+interface Parts {
+  provider: Provider;
+  apps: Apps;
+  sessionIndex: SessionIndex;
+  policy: MfaPolicy;
+  pages: Pages;
+  now: Clock;
+}
 
 export const PROTOCOL = 'saml';
 
@@ -26,8 +40,8 @@ function requireSubject({ subject, kind }: SamlLogin, nameId: string): void {
   );
 }
 
-async function issue(parts: SamlParts, login: AdmittedLogin<SamlLogin, SamlApp>): Promise<Issued> {
-  const { provider, apps, config, pages } = parts;
+async function issue(parts: Parts, login: AdmittedLogin<SamlLogin, SamlApp>): Promise<Issued> {
+  const { provider, apps, policy, pages } = parts;
   const { app, request, applicant, decision, authentication, sessionId } = login;
   const party = await apps.party(app);
   // The config or the metadata may have changed during the login.
@@ -41,7 +55,7 @@ async function issue(parts: SamlParts, login: AdmittedLogin<SamlLogin, SamlApp>)
     transient: provider.sessionName('transient', audience, session),
   };
   const sessionIndex = `_${provider.sessionName('index', audience, session)}`;
-  const asserted = assertedTo({ app, applicant, decision, policy: config, asked: request, pseudonyms });
+  const asserted = assertedTo({ app, applicant, decision, policy, asked: request, pseudonyms });
   const { nameID } = asserted;
   requireSubject(request, nameID.value);
 
@@ -63,7 +77,7 @@ async function issue(parts: SamlParts, login: AdmittedLogin<SamlLogin, SamlApp>)
 }
 
 /** How the shared journeys of login and logout reach a SAML app. */
-export function samlDownstream(parts: SamlParts): Downstream<SamlLogin, SamlApp> {
+export function samlDownstream(parts: Parts): Downstream<SamlLogin, SamlApp> {
   const { apps } = parts;
   return {
     findApp: (id) => Promise.resolve(apps.find(id)),

@@ -1,14 +1,20 @@
 import type { Context } from 'koa';
 import type { UpstreamReply } from '../../connectors/connector.ts';
 import { Failure } from '../../connectors/failure.ts';
-import type { Fields } from '../../connectors/services.ts';
+import type { Clock, Fields } from '../../connectors/services.ts';
 import { attributeOf, is, issuerOf, timeOf } from '../../connectors/kit/saml/element.ts';
 import type { Element } from '../../connectors/kit/saml/element.ts';
 import { NS } from '../../connectors/kit/saml/names.ts';
 import { receiveMessage } from '../../connectors/kit/saml/receive.ts';
+import type { PublicUrl } from '../web/public-url.ts';
 import { storyOf } from '../web/request-state.ts';
-import type { Party } from './apps.ts';
-import type { SamlParts } from './parts.ts';
+import type { Apps, Party } from './apps.ts';
+
+interface Parts {
+  apps: Apps;
+  url: PublicUrl;
+  now: Clock;
+}
 
 /** A message from a known app. If it was signed, `root` comes from the signed bytes alone. */
 export interface Incoming extends Party {
@@ -47,7 +53,7 @@ export function checkedRelayState(relayState: string | undefined): string | unde
 
 /** `root` is undefined for a message that is unsigned, or whose app has given us no key to tell. */
 async function verified(
-  { apps }: SamlParts,
+  { apps }: Parts,
   received: Received,
   party: Party,
 ): Promise<{ party: Party; root: Element | undefined }> {
@@ -65,7 +71,7 @@ async function verified(
 }
 
 /** A signature binds a message to one place and time. An unsigned one could say anything of either. */
-function checkAddressing({ url, now }: SamlParts, { root, signed }: Incoming, path: string): void {
+function checkAddressing({ url, now }: Parts, { root, signed }: Incoming, path: string): void {
   const destination = attributeOf(root, 'Destination');
   const place = destination?.split('?')[0];
   if (place === undefined ? signed : URL.parse(place)?.href !== new URL(url(path)).href) {
@@ -80,7 +86,7 @@ function checkAddressing({ url, now }: SamlParts, { root, signed }: Incoming, pa
 }
 
 async function check(
-  parts: SamlParts,
+  parts: Parts,
   ctx: Context,
   received: Received,
   expected: Expectation,
@@ -117,7 +123,7 @@ async function check(
  * 400 that names the entity ID, and nothing goes back to an address that it gave.
  */
 export async function readIncoming<Result>(
-  parts: SamlParts,
+  parts: Parts,
   ctx: Context,
   carried: UpstreamReply,
   expected: Expectation & { read(incoming: Incoming): Result },

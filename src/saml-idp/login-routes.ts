@@ -1,12 +1,20 @@
 import type { Context } from 'koa';
 import { Failure } from '../../connectors/failure.ts';
+import type { Clock } from '../../connectors/services.ts';
+import type { Journey } from '../login/journey.ts';
+import type { Sessions } from '../login/sessions.ts';
+import type { MfaPolicy } from '../policy/second-factor.ts';
+import type { Store } from '../store/store.ts';
+import type { FailureLog } from '../web/failure-log.ts';
+import type { Pages } from '../web/pages.ts';
+import type { PublicUrl } from '../web/public-url.ts';
+import type { Apps } from './apps.ts';
 import type { SamlApp } from './config.ts';
 import { staleLogin } from '../login/pending-login.ts';
 import { hashSecret, randomSecret } from '../store/secrets.ts';
 import { Table } from '../store/table.ts';
 import { noteTaker } from '../telemetry/story.ts';
 import { readCarriedMessage, readParams } from '../web/body.ts';
-import { recordFailure } from '../web/failure-log.ts';
 import { sourceOf, storyOf } from '../web/request-state.ts';
 import type { Route } from '../web/route.ts';
 import { NOT_SET_UP } from './apps.ts';
@@ -17,8 +25,8 @@ import type { SamlLogin } from './authn-request.ts';
 import { PROTOCOL } from './downstream.ts';
 import { badMessage, checkedRelayState, readIncoming } from './incoming.ts';
 import { defaultKind } from './name-id.ts';
-import type { SamlParts } from './parts.ts';
 import { PATHS } from './provider.ts';
+import type { Provider } from './provider.ts';
 import { failureResponse } from './response.ts';
 
 interface Posted {
@@ -28,7 +36,18 @@ interface Posted {
   expiresAt: number;
 }
 
-type Parts = SamlParts & { posted: Table<Posted> };
+interface Parts {
+  provider: Provider;
+  apps: Apps;
+  posted: Table<Posted>;
+  policy: MfaPolicy;
+  journey: Journey;
+  sessions: Sessions | undefined;
+  pages: Pages;
+  failures: FailureLog;
+  url: PublicUrl;
+  now: Clock;
+}
 
 const CONTINUE_PATH = '/saml/continue';
 const POSTED_LIFETIME_MS = 2 * 60_000;
@@ -46,8 +65,8 @@ async function sessionFallsShort(
   const session = request.context && !app.authnContextClassRef && (await parts.sessions?.ofBrowser(ctx));
   if (!session) return false;
   const { identity, secondFactors } = session.authentication;
-  const held = classesOf({ identity, secondFactor: secondFactors.length > 0 }, parts.config);
-  return matchingClass(held, request.context, parts.config) === undefined;
+  const held = classesOf({ identity, secondFactor: secondFactors.length > 0 }, parts.policy);
+  return matchingClass(held, request.context, parts.policy) === undefined;
 }
 
 async function begin(
@@ -92,7 +111,7 @@ async function fromApp(parts: Parts, ctx: Context): Promise<void> {
   } catch (error) {
     if (!(error instanceof Failure)) throw error;
     error.fields.entity_id = incoming.profile.entityId;
-    await recordFailure(parts, ctx, error);
+    await parts.failures.record(ctx, error);
     return pages.send(ctx, await failureResponse(parts, replyTo, error, storyOf(ctx).reference));
   }
   if (carried.method === 'GET') return begin(parts, ctx, incoming.app, request);
@@ -140,13 +159,15 @@ async function fromHere(parts: Parts, ctx: Context, id: string): Promise<void> {
   await begin(parts, ctx, app, request, params.get('connector_id') || undefined);
 }
 
-/** The ways into a login for a SAML app. */
-export function loginRoutes(saml: SamlParts): Route[] {
-  const posted = new Table<Posted>(saml.store, 'saml-requests', {
+/** Requests that came by POST, until the browser is back by GET. */
+export const postedRequests = (store: Store): Table<Posted> =>
+  new Table(store, 'saml-requests', {
     expiresAt: (entry) => entry.expiresAt,
     capacity: { rows: MAX_POSTED, sourceOf: (entry) => entry.source },
   });
-  const parts = { ...saml, posted };
+
+/** The ways into a login for a SAML app. */
+export function loginRoutes(parts: Parts): Route[] {
   return [
     { methods: ['GET', 'POST'], path: PATHS.sso, handle: (ctx) => fromApp(parts, ctx) },
     { methods: ['GET'], path: CONTINUE_PATH, handle: (ctx) => afterPost(parts, ctx) },

@@ -5,7 +5,7 @@ import type { Party } from './apps.ts';
 import { nameIdTag } from './assertion.ts';
 import type { Asserted } from './attributes.ts';
 import type { Incoming } from './incoming.ts';
-import type { SamlParts } from './parts.ts';
+import type { MessageAuthor } from './provider.ts';
 import { STATUS } from './response.ts';
 
 /** What an app was told, which a session keeps. */
@@ -22,7 +22,7 @@ export function logoutIdOf(inResponseTo: string): string {
 
 /** Undefined for an app that has no logout address. */
 export function logoutRequest(
-  { provider, now }: SamlParts,
+  { provider, now }: MessageAuthor,
   { profile: { entityId, logout } }: Party,
   { nameID, sessionIndex }: LogoutState,
   logoutId: string,
@@ -46,7 +46,7 @@ export function logoutRequest(
 
 /** Undefined for an app that has no logout address. */
 export function logoutResponse(
-  { provider, now }: SamlParts,
+  { provider, now }: MessageAuthor,
   { profile: { logout }, id, relayState }: Incoming,
   { partial }: { partial: boolean },
 ): BrowserMessage | undefined {

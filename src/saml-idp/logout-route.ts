@@ -2,15 +2,31 @@ import type { Context } from 'koa';
 import type { UpstreamReply } from '../../connectors/connector.ts';
 import { attributeOf, childOf, childrenOf, statusOf, timeOf } from '../../connectors/kit/saml/element.ts';
 import { NS, STATUS_SUCCESS } from '../../connectors/kit/saml/names.ts';
-import type { Session } from '../login/sessions.ts';
+import type { Clock, Logger } from '../../connectors/services.ts';
+import type { LogoutJourney } from '../login/logout-journey.ts';
+import type { Session, Sessions } from '../login/sessions.ts';
 import { readCarriedMessage } from '../web/body.ts';
+import type { PublicUrl } from '../web/public-url.ts';
 import { logFieldsOf } from '../web/request-state.ts';
 import type { Route } from '../web/route.ts';
+import type { Apps } from './apps.ts';
 import { badMessage, readIncoming, requireVersion } from './incoming.ts';
 import type { Incoming } from './incoming.ts';
 import { logoutIdOf, logoutResponse, PARTIAL_LOGOUT } from './logout-messages.ts';
-import type { SamlParts } from './parts.ts';
 import { PATHS } from './provider.ts';
+import type { Provider } from './provider.ts';
+import type { SessionIndex } from './session-index.ts';
+
+interface Parts {
+  provider: Provider;
+  apps: Apps;
+  sessionIndex: SessionIndex;
+  sessions: Sessions | undefined;
+  logoutJourney: LogoutJourney;
+  log: Logger;
+  url: PublicUrl;
+  now: Clock;
+}
 
 const CLOCK_SKEW_MS = 60_000;
 
@@ -32,7 +48,7 @@ function subjectOf({ root, signed }: Incoming, now: number): { nameId: string; i
   return { nameId, indexes };
 }
 
-async function onRequest(parts: SamlParts, ctx: Context, carried: UpstreamReply): Promise<void> {
+async function onRequest(parts: Parts, ctx: Context, carried: UpstreamReply): Promise<void> {
   const { incoming, nameId, indexes } = await readIncoming(parts, ctx, carried, {
     name: 'LogoutRequest',
     path: PATHS.slo,
@@ -55,7 +71,7 @@ async function onRequest(parts: SamlParts, ctx: Context, carried: UpstreamReply)
   });
 }
 
-async function onResponse(parts: SamlParts, ctx: Context, carried: UpstreamReply): Promise<void> {
+async function onResponse(parts: Parts, ctx: Context, carried: UpstreamReply): Promise<void> {
   const { code, subCode, inResponseTo } = await readIncoming(parts, ctx, carried, {
     name: 'LogoutResponse',
     path: PATHS.slo,
@@ -73,7 +89,7 @@ async function onResponse(parts: SamlParts, ctx: Context, carried: UpstreamReply
   await parts.logoutJourney.resume(ctx, logoutIdOf(inResponseTo), { failed });
 }
 
-export function logoutRoute(parts: SamlParts): Route {
+export function logoutRoute(parts: Parts): Route {
   return {
     methods: ['GET', 'POST'],
     path: PATHS.slo,

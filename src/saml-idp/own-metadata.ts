@@ -1,11 +1,12 @@
 import { NAME_ID_FORMATS } from '../../connectors/kit/saml/names.ts';
 import { idpMetadata } from '../../connectors/kit/saml/own-metadata.ts';
+import type { PublicUrl } from '../web/public-url.ts';
 import { NAME_ID_KINDS } from './config.ts';
 import type { Route } from '../web/route.ts';
-import type { SamlParts } from './parts.ts';
 import { PATHS } from './provider.ts';
+import type { Provider } from './provider.ts';
 
-export function metadataRoute({ provider, url }: SamlParts): Route {
+export function metadataRoute({ provider, url }: { provider: Provider; url: PublicUrl }): Route {
   const xml = idpMetadata({
     entityId: provider.entityId,
     certificates: provider.certificates,

@@ -4,7 +4,6 @@ import { expiryNotice } from '../../connectors/kit/saml/expiry.ts';
 import { METADATA_LIMITS } from '../../connectors/kit/saml/limits.ts';
 import { decodeXml } from '../../connectors/kit/saml/xml-text.ts';
 import type { HttpClientFactory } from '../../connectors/services.ts';
-import type { Config } from '../config/schema.ts';
 import type { SamlApp } from './config.ts';
 import { profileOfConfig, profileOfMetadata } from './profile.ts';
 import type { Profile } from './profile.ts';
@@ -32,12 +31,12 @@ function verdictOn(profile: Profile, now: number): Omit<ProbeResult, 'check'> {
 
 /** For `narthex doctor`: whether each app's metadata can be read and used. */
 export function probeSamlApps(
-  config: Config,
+  samlApps: SamlApp[],
   http: HttpClientFactory,
   now: () => number,
 ): Promise<ProbeResult[]> {
   return Promise.all(
-    config.samlApps.map(async (app): Promise<ProbeResult> => {
+    samlApps.map(async (app): Promise<ProbeResult> => {
       const check = `SAML app ${app.id}`;
       try {
         return { check, ...verdictOn(await readProfile(app, http), now()) };

@@ -3,10 +3,11 @@ import type { X509Certificate } from 'node:crypto';
 import { storedKeyPair } from '../../connectors/kit/saml/certificate.ts';
 import type { KeyPair } from '../../connectors/kit/saml/certificate.ts';
 import { IdpSender } from '../../connectors/kit/saml/send.ts';
-import { providerSettings } from './config.ts';
-import type { SigningKey } from './config.ts';
-import type { Foundation } from '../foundation.ts';
-import { memoryOf } from '../catalog/open-upstream.ts';
+import type { Clock } from '../../connectors/services.ts';
+import type { Store } from '../store/store.ts';
+import type { PublicUrl } from '../web/public-url.ts';
+import type { SamlProvider, SigningKey } from './config.ts';
+import { memoryOf } from '../catalog/connector-host.ts';
 import { storedKey } from '../store/secrets.ts';
 
 export const PATHS = { metadata: '/saml/metadata', sso: '/saml/sso', slo: '/saml/slo' } as const;
@@ -24,6 +25,21 @@ export interface Provider {
   sessionName(...parts: string[]): string;
 }
 
+/** What it takes to write a message in our name. */
+export interface MessageAuthor {
+  provider: Provider;
+  now: Clock;
+}
+
+interface Parts {
+  issuer: string;
+  store: Store;
+  /** Its type is `memory`. */
+  storeForgets: boolean;
+  url: PublicUrl;
+  now: Clock;
+}
+
 /** In hex, because many apps compare names without regard to case. */
 const namer =
   (secret: string) =>
@@ -31,22 +47,21 @@ const namer =
     createHmac('sha256', secret).update(JSON.stringify(parts)).digest('hex');
 
 async function readKey(
-  { store, config, now }: Foundation,
+  { store, issuer, now }: Parts,
   { stored, key, certificate }: SigningKey,
 ): Promise<Partial<KeyPair>> {
   if (stored === undefined)
     return { key: key ? createPrivateKey(key) : undefined, certificate: certificate?.[0] };
   const memory = memoryOf(store, `samlProvider key ${stored}`);
-  return storedKeyPair(memory, new URL(config.issuer).hostname, now());
+  return storedKeyPair(memory, new URL(issuer).hostname, now());
 }
 
 /** A memory store forgets its secrets, and a persistent NameID that changed would lock everyone out. */
-async function nameIdSecret({ config, store }: Foundation): Promise<string> {
-  return config.storage.type === 'memory' ? config.issuer : storedKey(store, 'saml-name-ids');
+async function nameIdSecret({ issuer, store, storeForgets }: Parts): Promise<string> {
+  return storeForgets ? issuer : storedKey(store, 'saml-name-ids');
 }
 
-export async function openProvider(parts: Foundation): Promise<Provider> {
-  const settings = providerSettings(parts.config);
+export async function openProvider(settings: SamlProvider, parts: Parts): Promise<Provider> {
   const keys = await Promise.all(settings.signingKeys.map((entry) => readKey(parts, entry)));
   const { key, certificate } = keys[0] ?? {};
   if (!key || !certificate) throw new Error('samlProvider.signingKeys has no key to sign with');

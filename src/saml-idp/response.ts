@@ -9,7 +9,7 @@ import { assertionTag } from './assertion.ts';
 import type { Statement } from './assertion.ts';
 import type { ReplyTo } from './authn-request.ts';
 import { encryptAssertion } from './encrypt.ts';
-import type { SamlParts } from './parts.ts';
+import type { MessageAuthor } from './provider.ts';
 
 export const STATUS = 'urn:oasis:names:tc:SAML:2.0:status:';
 
@@ -36,7 +36,7 @@ const BY_KIND: Record<Failure['kind'], Codes> = {
 };
 
 function post(
-  { provider, now }: SamlParts,
+  { provider, now }: MessageAuthor,
   { consumer, inResponseTo, relayState }: ReplyTo,
   signed: boolean,
   ...content: Markup[]
@@ -64,7 +64,7 @@ function requireSendable({ xml }: Markup): void {
 }
 
 export async function successResponse(
-  parts: SamlParts,
+  parts: MessageAuthor,
   { app, profile }: Party,
   statement: Statement,
 ): Promise<BrowserMessage> {
@@ -83,7 +83,7 @@ export async function successResponse(
 
 /** Always signed, as it holds no assertion that could be. The cause stays in our log. */
 export function failureResponse(
-  parts: SamlParts,
+  parts: MessageAuthor,
   replyTo: ReplyTo,
   failure: Failure,
   reference: string,

@@ -1,5 +1,6 @@
-import type { Foundation } from '../foundation.ts';
+import type { Clock } from '../../connectors/services.ts';
 import { hashSecret } from '../store/secrets.ts';
+import type { Store } from '../store/store.ts';
 import { Table } from '../store/table.ts';
 
 interface Entry {
@@ -17,7 +18,7 @@ const tagOf = (appId: string, nameId: string): string =>
 export class SessionIndex {
   readonly #table: Table<Entry>;
 
-  constructor(private readonly parts: Foundation) {
+  constructor(private readonly parts: { sessionLifetimeMs: number; store: Store; now: Clock }) {
     this.#table = new Table(parts.store, 'saml-sessions', {
       expiresAt: (entry) => entry.expiresAt,
       tags: (entry) => [entry.tag],
@@ -25,9 +26,9 @@ export class SessionIndex {
   }
 
   async add(sessionId: string, told: { appId: string; nameId: string; sessionIndex: string }): Promise<void> {
-    const { config, now } = this.parts;
+    const { sessionLifetimeMs, now } = this.parts;
     const tag = tagOf(told.appId, told.nameId);
-    const expiresAt = now() + (config.sessions?.absoluteLifetime ?? 0);
+    const expiresAt = now() + sessionLifetimeMs;
     await this.#table.put(hashSecret(tag + sessionId), {
       sessionId,
       index: hashSecret(told.sessionIndex),

@@ -1,7 +1,9 @@
 import { randomUUID } from 'node:crypto';
-import type { Core } from '../core.ts';
+import type { Clock } from '../../connectors/services.ts';
+import type { Store } from '../store/store.ts';
 import { Table } from '../store/table.ts';
 import { keyOf, tags, type ScimRecord } from '../directory/tables.ts';
+import type { PublicUrl } from '../web/public-url.ts';
 import type { JsonObject } from './attributes.ts';
 import { notFound, scimFailure } from './error.ts';
 import { wantedValue, type Filter } from './filter.ts';
@@ -13,16 +15,16 @@ export class Collection<Item extends ScimRecord> {
   readonly #reservations: Table<number>;
 
   constructor(
-    private readonly core: Core,
+    private readonly parts: { store: Store; url: PublicUrl; now: Clock },
     private readonly connectorId: string,
     private readonly table: Table<Item>,
     private readonly type: 'User' | 'Group',
   ) {
-    this.#reservations = new Table(core.store, 'scim_reservations', { expiresAt: (until) => until });
+    this.#reservations = new Table(parts.store, 'scim_reservations', { expiresAt: (until) => until });
   }
 
   blank(): ScimRecord {
-    const now = this.core.now();
+    const now = this.parts.now();
     return { connectorId: this.connectorId, id: randomUUID(), createdAt: now, modifiedAt: now };
   }
 
@@ -69,7 +71,7 @@ export class Collection<Item extends ScimRecord> {
     let result: Item | undefined;
     await this.table.update(keyOf(this.connectorId, id), (item) => {
       result = item && item.deletedAt === undefined ? change(item) : undefined;
-      return result && result !== item ? (result = { ...result, modifiedAt: this.core.now() }) : undefined;
+      return result && result !== item ? (result = { ...result, modifiedAt: this.parts.now() }) : undefined;
     });
     return result;
   }
@@ -79,7 +81,7 @@ export class Collection<Item extends ScimRecord> {
     const taken = (): Error =>
       scimFailure('uniqueness', `another ${this.type} has the ${attribute} ${JSON.stringify(name)}`);
     const key = tags.equal(this.connectorId, attribute, name);
-    if (!(await this.#reservations.create(key, this.core.now() + RESERVATION_MS))) throw taken();
+    if (!(await this.#reservations.create(key, this.parts.now() + RESERVATION_MS))) throw taken();
     try {
       if ((await this.#having(attribute, name)).length > 0) throw taken();
       return await write();
@@ -89,7 +91,7 @@ export class Collection<Item extends ScimRecord> {
   }
 
   locationOf({ id }: Item): string {
-    return `${scimBase(this.core, this.connectorId)}/${this.type}s/${id}`;
+    return `${scimBase(this.parts.url, this.connectorId)}/${this.type}s/${id}`;
   }
 
   /** The attributes that users and groups share. */
@@ -113,6 +115,6 @@ export class Collection<Item extends ScimRecord> {
   }
 }
 
-export function scimBase({ url }: Core, connectorId: string): string {
+export function scimBase(url: PublicUrl, connectorId: string): string {
   return url(`/scim/${encodeURIComponent(connectorId)}/v2`);
 }

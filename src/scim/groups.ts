@@ -1,8 +1,11 @@
 import { setImmediate } from 'node:timers/promises';
-import type { Core } from '../core.ts';
+import type { Clock, Logger } from '../../connectors/services.ts';
+import type { Directory } from '../directory/directory.ts';
 import { groupsById } from '../directory/scim-membership.ts';
 import { memberships, removalTimes, type ScimGroup, type ScimUser } from '../directory/tables.ts';
 import type { UserSource } from '../directory/user.ts';
+import type { Store } from '../store/store.ts';
+import type { PublicUrl } from '../web/public-url.ts';
 import { entriesOf, readName, requireName, type JsonObject } from './attributes.ts';
 import { Collection } from './collection.ts';
 import { conformedParts } from './conform.ts';
@@ -14,6 +17,14 @@ import { readOperations, type Operation } from './operations.ts';
 import { patched } from './patch.ts';
 import type { Resource, Wanted } from './resource.ts';
 import { GROUP, resolve } from './schema.ts';
+
+interface Parts {
+  directory: Directory;
+  store: Store;
+  log: Logger;
+  url: PublicUrl;
+  now: Clock;
+}
 
 const MAX_CHANGES = 10_000;
 const MAX_FORMER_NAMES = 20;
@@ -75,12 +86,12 @@ export class Groups implements Resource<ScimGroup> {
   readonly #users: Collection<ScimUser>;
 
   constructor(
-    private readonly core: Core,
+    private readonly parts: Parts,
     private readonly connector: UserSource,
   ) {
-    const { scimGroups, scimUsers } = core.directory.tables;
-    this.collection = new Collection(core, connector.id, scimGroups, 'Group');
-    this.#users = new Collection(core, connector.id, scimUsers, 'User');
+    const { scimGroups, scimUsers } = parts.directory.tables;
+    this.collection = new Collection(parts, connector.id, scimGroups, 'Group');
+    this.#users = new Collection(parts, connector.id, scimUsers, 'User');
   }
 
   /** Reads only the members that the filter names, since a group may have very many. */
@@ -93,7 +104,7 @@ export class Groups implements Resource<ScimGroup> {
     }
     const candidates = filter.every(({ attribute }) => attribute.name === 'members')
       ? await groupsById(
-          this.core.directory.tables,
+          this.parts.directory.tables,
           this.connector.id,
           named.slice(0, 1).flatMap(memberships),
         )
@@ -133,7 +144,7 @@ export class Groups implements Resource<ScimGroup> {
   }
 
   async delete(id: string): Promise<void> {
-    const group = await this.collection.update(id, (live) => ({ ...live, deletedAt: this.core.now() }));
+    const group = await this.collection.update(id, (live) => ({ ...live, deletedAt: this.parts.now() }));
     if (!group) throw notFound('Group');
     await this.#takeEffect(group, blankPush(), 'deleted');
   }
@@ -144,7 +155,7 @@ export class Groups implements Resource<ScimGroup> {
     const write = (): Promise<ScimGroup | undefined> =>
       this.collection.update(id, (group) => {
         const names = push.names(group);
-        const left = { name: group.displayName, until: this.core.now() };
+        const left = { name: group.displayName, until: this.parts.now() };
         const formerNames = [...group.formerNames, left].filter(({ name }) => name !== names.displayName);
         return { ...group, ...names, formerNames: formerNames.slice(-MAX_FORMER_NAMES) };
       });
@@ -169,7 +180,7 @@ export class Groups implements Resource<ScimGroup> {
         if (isMember !== joining) continue;
         // An id that is no user of ours (a nested group, say) must not hold up the rest.
         const user = await this.#users.update(userId, (found) =>
-          withMembership(found, group.id, isMember, this.core.now()),
+          withMembership(found, group.id, isMember, this.parts.now()),
         );
         counts[user ? (isMember ? 'added' : 'removed') : 'unknown']++;
         // SQLite answers without a turn of the event loop, and logins must go on beside a large group.
@@ -182,7 +193,7 @@ export class Groups implements Resource<ScimGroup> {
       ...counts,
       ...leftOut.logFields(),
     };
-    this.core.log.info(`scim group ${event}`, fields);
+    this.parts.log.info(`scim group ${event}`, fields);
     return group;
   }
 }

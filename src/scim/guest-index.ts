@@ -1,4 +1,6 @@
-import type { Core } from '../core.ts';
+import type { Logger } from '../../connectors/services.ts';
+import type { Directory } from '../directory/directory.ts';
+import type { Store } from '../store/store.ts';
 import { Table } from '../store/table.ts';
 import { homeAddressOf } from '../directory/guest-names.ts';
 
@@ -8,7 +10,7 @@ const DONE = 'guests';
  * Release 0.1.0 did not index guests by their own address, so their deactivation would not reach them.
  * Writing a row again, unchanged, gives it today's tags. Replicas may do so at once, or break off.
  */
-export async function indexStoredGuests({ store, directory, log }: Core): Promise<void> {
+export async function indexStoredGuests(store: Store, directory: Directory, log: Logger): Promise<void> {
   const marks = new Table<true>(store, 'scim_indexed');
   if (await marks.get(DONE)) return;
   const { scimUsers } = directory.tables;

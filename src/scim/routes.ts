@@ -1,8 +1,14 @@
 import type { Context } from 'koa';
-import type { Core } from '../core.ts';
+import type { Clock, Logger } from '../../connectors/services.ts';
+import type { ConnectorEntry } from '../catalog/connector-config.ts';
+import type { Directory } from '../directory/directory.ts';
+import type { SignOut } from '../login/sign-out.ts';
 import { sameSecret } from '../store/secrets.ts';
-import { asFailure, recordFailure } from '../web/failure-log.ts';
+import type { Store } from '../store/store.ts';
+import { asFailure } from '../web/failure-log.ts';
+import type { FailureLog } from '../web/failure-log.ts';
 import { HttpFailure } from '../web/http-failure.ts';
+import type { PublicUrl } from '../web/public-url.ts';
 import { storyOf } from '../web/request-state.ts';
 import type { Route } from '../web/route.ts';
 import type { ScimRecord } from '../directory/tables.ts';
@@ -19,6 +25,17 @@ import { filterReadings, readPaging } from './query.ts';
 import type { Resource } from './resource.ts';
 import { Users } from './users.ts';
 
+interface Parts {
+  connectors: ConnectorEntry[];
+  directory: Directory;
+  signOut: SignOut;
+  store: Store;
+  failures: FailureLog;
+  log: Logger;
+  url: PublicUrl;
+  now: Clock;
+}
+
 const MESSAGES = 'urn:ietf:params:scim:api:messages:2.0';
 
 /** Undefined is a reply without a body. */
@@ -27,20 +44,20 @@ type Reply = JsonObject | undefined;
 /** Runs `use` on the request's body. */
 type WithBody = <Result>(use: (body: JsonObject) => Promise<Result>) => Promise<Result>;
 
-export function scimRoutes(core: Core): Route[] {
+export function scimRoutes(parts: Parts): Route[] {
   const bodies = new Bodies();
   const handle = async (ctx: Context, params: Record<string, string>): Promise<void> => {
     ctx.set('Cache-Control', 'no-store');
     try {
-      const connector = authenticate(core, ctx, params.connector);
+      const connector = authenticate(parts.connectors, ctx, params.connector);
       const withBody: WithBody = (use) => bodies.read(ctx, connector.id, use);
-      const reply = await serve(core, ctx, connector, params['*'] ?? '', withBody);
+      const reply = await serve(parts, ctx, connector, params['*'] ?? '', withBody);
       // Here, so that a store that fails now is also answered in SCIM's words.
-      await core.store.flush();
+      await parts.store.flush();
       if (reply) ctx.body = reply;
       else ctx.status = 204;
     } catch (error) {
-      await replyWithError(core, ctx, error);
+      await replyWithError(parts.failures, ctx, error);
     }
     if (ctx.body) ctx.set('Content-Type', 'application/scim+json; charset=utf-8');
   };
@@ -49,8 +66,12 @@ export function scimRoutes(core: Core): Route[] {
 }
 
 /** An unknown connector and a wrong token get the same reply. */
-function authenticate({ config }: Core, ctx: Context, connectorId: string | undefined): UserSource {
-  const connector = config.connectors.find(({ id }) => id === connectorId);
+function authenticate(
+  connectors: ConnectorEntry[],
+  ctx: Context,
+  connectorId: string | undefined,
+): UserSource {
+  const connector = connectors.find(({ id }) => id === connectorId);
   const token = /^bearer +(.+)$/i.exec(ctx.get('Authorization'))?.[1];
   storyOf(ctx).connectorId = connector?.id;
   if (connector?.scim && token !== undefined && sameSecret(token, connector.scim.token)) return connector;
@@ -64,7 +85,7 @@ function authenticate({ config }: Core, ctx: Context, connectorId: string | unde
 }
 
 async function serve(
-  core: Core,
+  parts: Parts,
   ctx: Context,
   connector: UserSource,
   path: string,
@@ -73,10 +94,10 @@ async function serve(
   const [endpoint = '', id, ...rest] = path.split('/').filter((segment) => segment !== '');
   if (rest.length > 0) throw notFound('endpoint');
   const name = endpoint.toLowerCase();
-  if (name === 'users') return serveResource(ctx, new Users(core, connector), id, withBody);
-  if (name === 'groups') return serveResource(ctx, new Groups(core, connector), id, withBody);
+  if (name === 'users') return serveResource(ctx, new Users(parts, connector), id, withBody);
+  if (name === 'groups') return serveResource(ctx, new Groups(parts, connector), id, withBody);
 
-  const description = describe(name, scimBase(core, connector.id));
+  const description = describe(name, scimBase(parts.url, connector.id));
   if (!description) throw notFound('endpoint');
   requireGet(ctx, 'GET');
   if (filterReadings(ctx).length > 0) {
@@ -160,9 +181,9 @@ function requireGet(ctx: Context, allowed: string): void {
   throw new HttpFailure(405, 'method_not_allowed', detail, { advice: detail });
 }
 
-async function replyWithError(core: Core, ctx: Context, error: unknown): Promise<void> {
+async function replyWithError(failures: FailureLog, ctx: Context, error: unknown): Promise<void> {
   const failure = asFailure(error);
-  await recordFailure(core, ctx, failure);
+  await failures.record(ctx, failure);
   const known = failure instanceof HttpFailure ? failure : undefined;
   ctx.remove('Location');
   ctx.status = known?.status ?? (failure === error ? 503 : 500);

@@ -1,8 +1,12 @@
-import type { Core } from '../core.ts';
+import type { Clock, Logger } from '../../connectors/services.ts';
+import type { Directory } from '../directory/directory.ts';
+import type { SignOut } from '../login/sign-out.ts';
+import type { Store } from '../store/store.ts';
 import { HttpFailure } from '../web/http-failure.ts';
 import { groupsById } from '../directory/scim-membership.ts';
 import { keyOf, memberships, removalTimes, type ScimUser } from '../directory/tables.ts';
 import type { UserSource } from '../directory/user.ts';
+import type { PublicUrl } from '../web/public-url.ts';
 import { isObject, readName, requireName, without } from './attributes.ts';
 import type { JsonObject } from './attributes.ts';
 import { Collection } from './collection.ts';
@@ -14,6 +18,15 @@ import { lastValueOf, readOperations } from './operations.ts';
 import { patched } from './patch.ts';
 import type { Resource, Wanted } from './resource.ts';
 import { USER } from './schema.ts';
+
+interface Parts {
+  directory: Directory;
+  signOut: SignOut;
+  store: Store;
+  log: Logger;
+  url: PublicUrl;
+  now: Clock;
+}
 
 const MAX_PROFILE_BYTES = 32 * 1024;
 const MAX_EMAILS = 100;
@@ -64,10 +77,10 @@ export class Users implements Resource<ScimUser> {
   readonly collection: Collection<ScimUser>;
 
   constructor(
-    private readonly core: Core,
+    private readonly parts: Parts,
     private readonly connector: UserSource,
   ) {
-    this.collection = new Collection(core, connector.id, core.directory.tables.scimUsers, 'User');
+    this.collection = new Collection(parts, connector.id, parts.directory.tables.scimUsers, 'User');
   }
 
   async search(filter: Filter): Promise<ScimUser[]> {
@@ -80,7 +93,7 @@ export class Users implements Resource<ScimUser> {
 
   async render(user: ScimUser, wanted: Wanted): Promise<JsonObject> {
     const ids = wanted('groups') ? memberships(user) : [];
-    const groups = (await groupsById(this.core.directory.tables, this.connector.id, ids))
+    const groups = (await groupsById(this.parts.directory.tables, this.connector.id, ids))
       .filter(({ deletedAt }) => deletedAt === undefined)
       .map(({ id, displayName }) => ({ value: id, display: displayName }));
     return { ...this.collection.envelope(user), ...attributesOf(user), groups };
@@ -122,10 +135,10 @@ export class Users implements Resource<ScimUser> {
 
   /** The record stays without its profile, so that the person cannot come back as a new user. */
   async delete(id: string): Promise<void> {
-    const gone = { deletedAt: this.core.now(), active: false, emails: [], profile: {} };
+    const gone = { deletedAt: this.parts.now(), active: false, emails: [], profile: {} };
     const deleted = await this.collection.update(id, (user) => ({ ...user, ...gone }));
     // A repeat finishes the sign-out, in case the first request broke off before it.
-    const user = deleted ?? (await this.core.directory.tables.scimUsers.get(keyOf(this.connector.id, id)));
+    const user = deleted ?? (await this.parts.directory.tables.scimUsers.get(keyOf(this.connector.id, id)));
     if (user) await this.#takeEffect(user, 'deleted');
     if (!deleted) throw notFound('User');
   }
@@ -135,7 +148,7 @@ export class Users implements Resource<ScimUser> {
     if (!(error instanceof HttpFailure) || leniently(sent).active !== false) throw error;
     const user = await this.#change(id, (stored) => ({ ...stored, active: false }));
     const fields = { connector_id: this.connector.id, user_name: user.userName, detail: error.message };
-    this.core.log.warn('scim user deactivated, and the rest of the request left out', fields);
+    this.parts.log.warn('scim user deactivated, and the rest of the request left out', fields);
     return user;
   }
 
@@ -143,7 +156,7 @@ export class Users implements Resource<ScimUser> {
     const before = await this.collection.require(id);
     const { userName } = read(before);
     // The link must be made under the old name, which is the one that the person signed in with.
-    await this.core.directory.links.attach(this.connector, before);
+    await this.parts.directory.links.attach(this.connector, before);
     const write = (): Promise<ScimUser | undefined> =>
       this.collection.update(id, (user) => ({ ...user, ...read(user), removedAt: removalTimes(user) }));
     const renamed = userName.toLowerCase() !== before.userName.toLowerCase();
@@ -153,7 +166,7 @@ export class Users implements Resource<ScimUser> {
   }
 
   async #takeEffect(user: ScimUser, event: string, leftOut?: LeftOut): Promise<ScimUser> {
-    const { directory, signOut, log } = this.core;
+    const { directory, signOut, log } = this.parts;
     const people = await directory.links.attach(this.connector, user);
     if (!user.active) for (const userId of people) await signOut.user(this.connector.id, userId);
     log.info(`scim user ${event}`, {

@@ -1,136 +1,291 @@
 import type { X509Certificate } from 'node:crypto';
 import type { RequestListener } from 'node:http';
-import type { Json } from '../../connectors/services.ts';
-import { withStoredEntries } from '../catalog/stored-catalog.ts';
-import type { Config } from '../config/schema.ts';
-import { createCore } from '../core.ts';
-import type { Core } from '../core.ts';
-import type { Foundation } from '../foundation.ts';
-import { callbackRoutes } from '../login/callback-routes.ts';
+import type { HttpClientFactory, Json, Logger } from '../../connectors/services.ts';
+import { Accounts } from '../accounts/accounts.ts';
+import type { Catalog } from '../catalog/catalog.ts';
 import { fixedCatalog } from '../catalog/catalog.ts';
-import type { Catalog, Upstream } from '../catalog/catalog.ts';
-import { openUpstream } from '../catalog/open-upstream.ts';
+import { ConnectorHost } from '../catalog/connector-host.ts';
+import { withStoredEntries } from '../catalog/stored-catalog.ts';
+import { Directory } from '../directory/directory.ts';
+import { secondFactorsDue } from '../factors/chain.ts';
+import type { ConfiguredSeed } from '../factors/totp-factor.ts';
+import { Admission } from '../login/admission.ts';
+import { BrowserBinding } from '../login/browser-binding.ts';
+import { callbackRoutes } from '../login/callback-routes.ts';
+import { TileHint } from '../login/connector-choice.ts';
+import type { Downstreams } from '../login/downstream.ts';
+import { Journey } from '../login/journey.ts';
+import { LoginLog } from '../login/login-log.ts';
+import { Logins } from '../login/logins.ts';
+import { LogoutJourney } from '../login/logout-journey.ts';
 import { pageRoutes } from '../login/page-routes.ts';
+import { SessionReuse } from '../login/session-reuse.ts';
+import { Sessions } from '../login/sessions.ts';
+import { SharedUpstreams } from '../login/shared-upstreams.ts';
+import { SignOut } from '../login/sign-out.ts';
+import { Grants } from '../oidc/grants.ts';
 import { openOidcSide } from '../oidc/routes.ts';
+import { servesSaml } from '../saml-idp/config.ts';
+import { storedKey } from '../store/secrets.ts';
+import type { Store } from '../store/store.ts';
+import { Turns } from '../store/turns.ts';
+import type { Observer } from '../telemetry/observer.ts';
 import { Traces } from '../telemetry/trace.ts';
 import { createWebApp } from '../web/app.ts';
+import { Cookies } from '../web/cookies.ts';
+import { FailureLog } from '../web/failure-log.ts';
 import { frontRoutes } from '../web/front-routes.ts';
 import { createPages } from '../web/pages.ts';
+import type { PublicUrl } from '../web/public-url.ts';
+import { urlsUnder } from '../web/public-url.ts';
 import type { Route } from '../web/route.ts';
-import { SharedByConnectors } from './shared-by-connectors.ts';
+import type { Config } from './config/schema.ts';
 
 /** What outlives a reload. */
-export interface Surroundings extends Pick<Foundation, 'store' | 'log' | 'observer' | 'http'> {
+export interface Surroundings {
+  store: Store;
+  log: Logger;
+  observer: Observer;
+  http: HttpClientFactory;
   isHealthy(this: void): Promise<boolean>;
 }
 
 /** Everything that one config describes. It keeps no state of its own, so a reload just builds another. */
 export interface Broker {
-  core: Core;
+  config: Config;
   handle: RequestListener;
-  discovery(this: void): Promise<Record<string, Json>>;
   /** By who uses them. */
   certificates(): Promise<Map<string, X509Certificate[]>>;
   /** Stops timers and workers. Requests under way still finish. */
   close(): void;
+
+  // What the gRPC API and the commands manage.
+  host: ConnectorHost;
+  catalog: Catalog;
+  accounts: Accounts;
+  directory: Directory;
+  signOut: SignOut;
+  grants: Grants;
+  traces: Traces;
+  url: PublicUrl;
+  discovery(this: void): Promise<Record<string, Json>>;
 }
 
-type Closers = (() => void)[];
-
-function foundationOf(
-  config: Config,
-  { store, log, observer, http }: Surroundings,
-  closers: Closers,
-): Foundation {
-  const shared = new SharedByConnectors();
-  closers.push(() => shared.close());
-  const now = (): number => Date.now();
-  const base = config.issuer.replace(/\/$/, '');
-  const url: Foundation['url'] = (path, query) =>
-    query ? `${base}${path}?${new URLSearchParams(query).toString()}` : base + path;
-  return {
-    config,
-    store,
-    log,
-    observer,
-    http,
-    sharedByConnectors: (kind) => shared.of(kind),
-    now,
-    url,
-    traces: new Traces(store, now),
-    pages: createPages(config),
-  };
-}
-
-async function openCatalog(foundation: Foundation, closers: Closers): Promise<Catalog> {
-  const { config } = foundation;
-  const upstreams: Upstream[] = [];
-  // Filled as it goes, so that a connector that fails to open does not leave the earlier ones running.
-  const opened = fixedCatalog([], upstreams);
-  const index = closers.push(() => opened.close()) - 1;
-  for (const entry of config.connectors) upstreams.push(await openUpstream(foundation, entry));
-  if (config.enablePasswordDB) {
-    upstreams.push((await import('../accounts/upstream.ts')).localUpstream(foundation));
-  }
-  const catalog = withStoredEntries(foundation, fixedCatalog(config.staticClients, upstreams));
-  closers[index] = () => catalog.close();
-  return catalog;
-}
-
-async function accountRoutes(core: Core): Promise<Route[]> {
-  const { enablePasswordDB, mfa, connectors } = core.config;
-  const routes: Route[] = [];
-  if (enablePasswordDB || mfa.authenticators.length > 0) {
-    routes.push(...(await import('../accounts/routes.ts')).localRoutes(core));
-  }
-  if (connectors.some(({ scim }) => scim)) {
-    await (await import('../scim/guest-index.ts')).indexStoredGuests(core);
-    routes.push(...(await import('../scim/routes.ts')).scimRoutes(core));
-  }
-  return routes;
-}
-
+/** Builds the layers from the bottom up. A part that the config does not use is not even loaded. */
 async function assemble(
   config: Config,
-  surroundings: Surroundings,
-  closers: Closers,
+  { store, log, observer, http, isHealthy }: Surroundings,
+  onClose: (close: () => void) => void,
 ): Promise<Omit<Broker, 'close'>> {
-  const foundation = foundationOf(config, surroundings, closers);
-  const core = await createCore(foundation, await openCatalog(foundation, closers));
-  const oidc = await openOidcSide(core);
-  const servesSaml = config.samlProvider?.enabled ?? config.samlApps.length > 0;
-  const saml = servesSaml ? await (await import('../saml-idp/routes.ts')).openSamlSide(core) : undefined;
-  closers.push(() => saml?.close());
+  const { issuer, web, frontend, oauth2, expiry, signer, connectors, samlProvider, samlApps, mfa } = config;
+  const now = (): number => Date.now();
 
-  const routes = [
-    ...oidc.routes,
-    ...(saml?.routes ?? []),
-    ...callbackRoutes(core),
-    ...pageRoutes(core),
-    ...core.logoutJourney.routes(),
-    ...(await accountRoutes(core)),
-    ...core.pages.routes,
-    ...frontRoutes(core, surroundings.isHealthy),
+  // Pages, and the record of what went wrong on them.
+  const url = urlsUnder(issuer);
+  const pages = createPages({ issuer, frontend });
+  const cookies = new Cookies(issuer);
+  const traces = new Traces(store, now);
+  const failures = new FailureLog({ log, traces, observer, now });
+
+  // Who and what exists: users, apps and connectors.
+  const directory = new Directory(store, now);
+  const accounts = new Accounts(config.staticPasswords, store);
+  const local = config.enablePasswordDB
+    ? [(await import('../accounts/upstream.ts')).localUpstream({ accounts, store, url, now })]
+    : [];
+  const host = new ConnectorHost({ store, http, observer, log, url, now });
+  onClose(() => host.close());
+  const inFile = fixedCatalog(config.staticClients, [...(await host.openAll(connectors)), ...local]);
+  const catalog = withStoredEntries(inFile, { store, host, log, samlAppIds: samlApps.map(({ id }) => id) });
+  onClose(() => catalog.close());
+
+  // Signing in. Each protocol below adds itself to `downstreams`.
+  const downstreams: Downstreams = new Map();
+  const policy = { accessRules: config.accessRules, mfa };
+  const admission = new Admission({
+    policy,
+    catalog,
+    directory,
+    secondFactorsDue: (question) => secondFactorsDue(mfa, question),
+    now,
+  });
+  const browsers = new BrowserBinding(cookies, await storedKey(store, 'cookies'));
+  const turns = new Turns(store, now);
+  const logins = new Logins({
+    lifetimeMs: expiry.authRequests,
+    store,
+    turns,
+    browsers,
+    downstreams,
+    url,
+    now,
+  });
+  const sharedUpstreams = new SharedUpstreams(store);
+  const sessions = config.sessions && new Sessions({ store, cookies, sharedUpstreams, now }, config.sessions);
+  const sessionReuse = sessions && new SessionReuse({ sessions, sharedUpstreams, catalog, downstreams, now });
+  const tileHint = new TileHint(cookies);
+  const loginLog = new LoginLog({ log, observer, traces });
+  const journey = new Journey({
+    settings: oauth2,
+    logins,
+    catalog,
+    admission,
+    sessions,
+    sessionReuse,
+    tileHint,
+    pages,
+    loginLog,
+    failures,
+    now,
+  });
+
+  // Signing out, which ends OIDC's grants too.
+  const oidcConfig = { issuer, oauth2, expiry, signer, sessions: config.sessions };
+  const grants = new Grants({ config: oidcConfig, store, sharedUpstreams, log, now });
+  const signOut = new SignOut({ sessions, logins, sharedUpstreams, downstreams, grants, log });
+  const logoutJourney = new LogoutJourney({
+    sessions,
+    signOut,
+    catalog,
+    downstreams,
+    store,
+    turns,
+    pages,
+    log,
+    url,
+    now,
+  });
+
+  const routes: Route[] = [
+    ...callbackRoutes({ issuer, journey, logins, catalog, browsers, tileHint, pages, now }),
+    ...pageRoutes({ journey, logins, catalog, pages }),
+    ...logoutJourney.routes(),
+    ...pages.routes,
+    ...frontRoutes(pages, url, isHealthy),
   ];
+
+  // What a person proves here: a password, and second factors.
+  if (config.enablePasswordDB || mfa.authenticators.length > 0) {
+    const { KnownBrowser } = await import('../accounts/known-browser.ts');
+    const { passwordRoute } = await import('../accounts/password-page.ts');
+    const knownBrowser = new KnownBrowser({ cookies, store, accounts });
+    routes.push(passwordRoute({ logins, journey, catalog, knownBrowser, pages, failures }));
+
+    const { openFactor } = await import('../factors/open.ts');
+    const { SecondFactorPage } = await import('../factors/second-factor-page.ts');
+    const configuredSeed: ConfiguredSeed = (identity) => accounts.totpSeedOf(identity);
+    const factors = mfa.authenticators.map((authenticator) =>
+      openFactor(authenticator, {
+        issuer,
+        siteName: frontend.issuer,
+        configuredSeed,
+        store,
+        pages,
+        log,
+        now,
+      }),
+    );
+    routes.push(
+      new SecondFactorPage({
+        mfa,
+        factors,
+        logins,
+        journey,
+        admission,
+        catalog,
+        pages,
+        failures,
+        store,
+        now,
+      }).route(),
+    );
+  }
+
+  // The protocols that apps and IdPs speak to us.
+  const oidc = await openOidcSide({
+    config: oidcConfig,
+    catalog,
+    admission,
+    journey,
+    logins,
+    logoutJourney,
+    sessions,
+    sharedUpstreams,
+    browsers,
+    grants,
+    store,
+    http,
+    pages,
+    loginLog,
+    failures,
+    log,
+    url,
+    now,
+  });
+  downstreams.set('oidc', oidc.downstream);
+  routes.push(...oidc.routes);
+
+  const samlCertificates: X509Certificate[] = [];
+  if (servesSaml(samlProvider, samlApps)) {
+    const { openSamlIdp } = await import('../saml-idp/routes.ts');
+    const saml = await openSamlIdp({
+      issuer,
+      samlProvider,
+      samlApps,
+      policy,
+      sessionLifetimeMs: config.sessions?.absoluteLifetime ?? 0,
+      journey,
+      logoutJourney,
+      sessions,
+      store,
+      storeForgets: config.storage.type === 'memory',
+      http,
+      pages,
+      failures,
+      log,
+      url,
+      now,
+    });
+    onClose(() => saml.close());
+    downstreams.set('saml', saml.downstream);
+    routes.push(...saml.routes);
+    samlCertificates.push(...saml.certificates);
+  }
+
+  if (connectors.some(({ scim }) => scim)) {
+    const { indexStoredGuests } = await import('../scim/guest-index.ts');
+    const { scimRoutes } = await import('../scim/routes.ts');
+    await indexStoredGuests(store, directory, log);
+    routes.push(...scimRoutes({ connectors, directory, signOut, store, failures, log, url, now }));
+  }
+
   return {
-    core,
-    handle: createWebApp(core, routes),
-    discovery: () => oidc.discovery(),
+    config,
+    handle: createWebApp({ issuer, web, store, pages, failures, observer, log, now }, routes),
     async certificates() {
-      const held = new Map([['samlProvider', saml?.certificates() ?? []]]);
-      for (const { id, connector } of await core.catalog.upstreams()) {
+      const held = new Map([['samlProvider', samlCertificates]]);
+      for (const { id, connector } of await catalog.upstreams()) {
         held.set(`connector:${id}`, connector.certificates?.() ?? []);
       }
       return held;
     },
+    host,
+    catalog,
+    accounts,
+    directory,
+    signOut,
+    grants,
+    traces,
+    url,
+    discovery: oidc.discovery,
   };
 }
 
 export async function openBroker(config: Config, surroundings: Surroundings): Promise<Broker> {
-  const closers: Closers = [];
+  const closers: (() => void)[] = [];
   const close = (): void => closers.splice(0).forEach((closer) => closer());
   try {
-    return { ...(await assemble(config, surroundings, closers)), close };
+    return { ...(await assemble(config, surroundings, (closer) => closers.push(closer))), close };
   } catch (error) {
     close();
     throw error;

@@ -2,7 +2,8 @@ import { once } from 'node:events';
 import { createServer } from 'node:http';
 import type { RequestListener, Server, ServerOptions, ServerResponse } from 'node:http';
 import { messageOf } from '../../connectors/failure.ts';
-import type { ListenAddress } from '../config/sections/listeners.ts';
+import type { ListenAddress } from '../inbound/address.ts';
+import { describeAddress } from '../inbound/address.ts';
 import { headersFit, MAX_HEADER_BYTES, MAX_TOKEN_BYTES } from '../web/token-room.ts';
 
 export const SERVER_LIMITS = {
@@ -29,9 +30,6 @@ const HINTS: Record<string, string> = {
   EACCES: 'this user may not take the port; choose one above 1023',
   EADDRNOTAVAIL: 'this machine does not have the address; use one of its own, or 0.0.0.0',
 };
-
-export const describeAddress = ({ host = '', port }: ListenAddress): string =>
-  `${host.includes(':') ? `[${host}]` : host}:${port}`;
 
 /** `key` is where the config gave the address. */
 export async function listen(

@@ -1,18 +1,18 @@
 import { Failure } from '../../connectors/failure.ts';
-import type { Config } from '../config/schema.ts';
-import type { Core } from '../core.ts';
+import type { Config } from './config/schema.ts';
 import { createOutbound } from '../outbound/http.ts';
 import { MemoryStore } from '../store/memory/memory-store.ts';
 import { openStore } from '../store/open.ts';
 import { createLogger } from '../telemetry/logger.ts';
 import { NO_OBSERVER } from '../telemetry/observer.ts';
 import { openBroker } from './broker.ts';
+import type { Broker, Surroundings } from './broker.ts';
 
 /** For commands that run beside a server: the same broker on the same store, but it listens nowhere. */
-export async function withCore<Result>(
+export async function withOfflineBroker<Result>(
   config: Config,
   env: NodeJS.ProcessEnv,
-  use: (core: Core) => Promise<Result>,
+  use: (broker: Broker, surroundings: Surroundings) => Promise<Result>,
   /** With `storeOptional`, an empty store in memory stands in when the config's own does not exist. */
   { storeOptional = false } = {},
 ): Promise<Result> {
@@ -24,15 +24,10 @@ export async function withCore<Result>(
   const outbound = createOutbound({ env });
   try {
     const isHealthy = (): Promise<boolean> => Promise.resolve(true);
-    const broker = await openBroker(config, {
-      store,
-      log,
-      observer: NO_OBSERVER,
-      http: outbound.client,
-      isHealthy,
-    });
+    const surroundings = { store, log, observer: NO_OBSERVER, http: outbound.client, isHealthy };
+    const broker = await openBroker(config, surroundings);
     try {
-      const result = await use(broker.core);
+      const result = await use(broker, surroundings);
       await store.flush();
       return result;
     } finally {

@@ -3,8 +3,9 @@ import type { RequestListener } from 'node:http';
 import { messageOf } from '../../connectors/failure.ts';
 import type { Logger } from '../../connectors/services.ts';
 import { formatFinding } from '../config/finding.ts';
-import { loadConfig } from '../config/load.ts';
-import type { LoadedConfig } from '../config/load.ts';
+import { describeAddress } from '../inbound/address.ts';
+import { loadConfig } from './config/load.ts';
+import type { LoadedConfig } from './config/load.ts';
 import { createOutbound } from '../outbound/http.ts';
 import { openStore } from '../store/open.ts';
 import { Health } from '../telemetry/health.ts';
@@ -15,9 +16,9 @@ import { NO_OBSERVER } from '../telemetry/observer.ts';
 import { VERSION } from '../telemetry/version.ts';
 import { openBroker } from './broker.ts';
 import type { Broker, Surroundings } from './broker.ts';
-import { describeChanges, keysNeedingRestart } from './config-changes.ts';
-import { FileWatch } from './file-watch.ts';
-import { describeAddress, listen } from './listener.ts';
+import { describeChanges, keysNeedingRestart } from './config/changes.ts';
+import { FileWatch } from '../config/file-watch.ts';
+import { listen } from './listener.ts';
 import type { Listener } from './listener.ts';
 import type { TlsListener } from './tls-listener.ts';
 
@@ -85,7 +86,7 @@ export class Service {
     this.#running = { broker: await openBroker(config, surroundings), surroundings };
     this.#stops.push(() => this.broker.close());
     await store.flush();
-    await this.#listen(health);
+    await this.#listen(surroundings, health);
 
     if (this.options.watch) {
       this.#watch = new FileWatch(() => void this.reload());
@@ -134,7 +135,7 @@ export class Service {
     return done;
   }
 
-  async #listen(health: Health): Promise<void> {
+  async #listen(surroundings: Surroundings, health: Health): Promise<void> {
     const { web, telemetry, grpc } = this.#atStart.config;
     const handle: RequestListener = (request, response) => this.broker.handle(request, response);
     if (web.http) this.#listeners.push(await listen('web.http', web.http, handle));
@@ -143,8 +144,8 @@ export class Service {
       this.#listeners.push(this.#tls);
     }
     if (grpc.addr) {
-      const { startGrpc } = await import('../grpc/server.ts');
-      const server = await startGrpc(() => this.broker, this.log, this.options.env);
+      const { serveGrpc } = await import('./grpc.ts');
+      const server = await serveGrpc(() => this.broker, surroundings, this.options.env);
       this.#grpc = server;
       this.#listeners.push({ drain: () => server.stop() });
     }
@@ -177,7 +178,7 @@ export class Service {
     logWarnings(this.log, loaded);
     const keys = keysNeedingRestart(this.#atStart.config, loaded.config);
     if (keys.length > 0) this.log.warn('these keys take effect only after a restart', { keys });
-    this.log.info('config reloaded', { changes: describeChanges(old.core.config, config) });
+    this.log.info('config reloaded', { changes: describeChanges(old.config, config) });
   }
 
   async #certificates(): Promise<Map<string, X509Certificate[]>> {

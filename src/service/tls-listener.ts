@@ -6,21 +6,19 @@ import { createSecureContext } from 'node:tls';
 import type { SecureContextOptions } from 'node:tls';
 import { messageOf } from '../../connectors/failure.ts';
 import type { Logger } from '../../connectors/services.ts';
-import type { Config } from '../config/schema.ts';
-import type { ListenAddress } from '../config/sections/listeners.ts';
-import { FileWatch } from './file-watch.ts';
+import { FileWatch } from '../config/file-watch.ts';
+import type { ListenAddress } from '../inbound/address.ts';
+import type { WebConfig } from '../web/config.ts';
 import { listen, SERVER_LIMITS } from './listener.ts';
 import type { Listener } from './listener.ts';
 
-type Web = Config['web'];
-
 export interface TlsListener extends Listener {
   /** Checks the pair, and returns the step that puts it to use. */
-  prepare(web: Web): () => void;
+  prepare(web: WebConfig): () => void;
   certificate(): X509Certificate;
 }
 
-function checkedOptions(web: Web): SecureContextOptions & { cert: Buffer } {
+function checkedOptions(web: WebConfig): SecureContextOptions & { cert: Buffer } {
   if (!web.tlsCert || !web.tlsKey) throw new Error('web.https needs tlsCert and tlsKey');
   try {
     const options = {
@@ -39,7 +37,7 @@ function checkedOptions(web: Web): SecureContextOptions & { cert: Buffer } {
 /** As in Dex, a replaced certificate is picked up without a signal. */
 export async function listenTls(
   address: ListenAddress,
-  first: Web,
+  first: WebConfig,
   handle: RequestListener,
   log: Logger,
 ): Promise<TlsListener> {
@@ -61,7 +59,7 @@ export async function listenTls(
     }
   });
   const follow = (): void => watch.follow([web.tlsCert, web.tlsKey].flatMap((file) => file?.path ?? []));
-  function prepare(next: Web): () => void {
+  function prepare(next: WebConfig): () => void {
     const checked = checkedOptions(next);
     return () => {
       [web, options] = [next, checked];

@@ -1,7 +1,7 @@
 import { pino } from 'pino';
 import type { Logger as Pino } from 'pino';
 import type { Fields, Json, Logger } from '../../connectors/services.ts';
-import type { Config } from '../config/schema.ts';
+import type { LoggerConfig } from './config.ts';
 import { quoted, visible } from './quoted.ts';
 
 export interface LogOutput {
@@ -20,7 +20,7 @@ function asText(jsonLine: string): string {
   return pairs.join(' ');
 }
 
-function open(config: Config['logger'], output: LogOutput): Pino {
+function open(config: LoggerConfig, output: LogOutput): Pino {
   const excluded = new Set(config.excludeFields);
   return pino(
     {
@@ -59,10 +59,10 @@ function wrap(target: () => Pino, bound: Fields): Logger {
 
 export interface ReloadableLogger extends Logger {
   /** Also applies to children made earlier. */
-  configure(config: Config['logger']): void;
+  configure(config: LoggerConfig): void;
 }
 
-export function createLogger(config: Config['logger'], output: LogOutput): ReloadableLogger {
+export function createLogger(config: LoggerConfig, output: LogOutput): ReloadableLogger {
   let target = open(config, output);
   return {
     ...wrap(() => target, {}),

@@ -3,18 +3,34 @@ import type { RequestListener } from 'node:http';
 import Koa from 'koa';
 import type { Context } from 'koa';
 import { messageOf } from '../../connectors/failure.ts';
-import type { Foundation } from '../foundation.ts';
+import type { Clock, Logger } from '../../connectors/services.ts';
+import type { Store } from '../store/store.ts';
+import type { Observer } from '../telemetry/observer.ts';
 import { clientAddressReader } from './client-address.ts';
+import type { WebConfig } from './config.ts';
 import { applyCors } from './cors.ts';
-import { asFailure, recordFailure } from './failure-log.ts';
+import { asFailure } from './failure-log.ts';
+import type { FailureLog } from './failure-log.ts';
 import { replyWithErrorPage, replyWithOAuthError } from './failure-reply.ts';
 import { HttpFailure } from './http-failure.ts';
+import type { Pages } from './pages.ts';
 import { RateLimit } from './rate-limit.ts';
 import { stateOf } from './request-state.ts';
 import type { Route } from './route.ts';
 import { createRouter } from './router.ts';
 import type { RouteMatch } from './router.ts';
 import { declineNonVisit, isVisit } from './visit.ts';
+
+interface Parts {
+  issuer: string;
+  web: WebConfig;
+  store: Store;
+  pages: Pages;
+  failures: FailureLog;
+  observer: Observer;
+  log: Logger;
+  now: Clock;
+}
 
 async function dispatch(ctx: Context, matches: RouteMatch[]): Promise<void> {
   const method = ctx.method === 'HEAD' ? 'GET' : ctx.method;
@@ -40,11 +56,11 @@ async function dispatch(ctx: Context, matches: RouteMatch[]): Promise<void> {
 }
 
 /** What every request passes through, in order. */
-export function createWebApp(parts: Foundation, routes: Route[]): RequestListener {
-  const { config, store, pages, observer, log } = parts;
-  const routesAt = createRouter(config.issuer, routes);
-  const addressOf = clientAddressReader(config.web.clientRemoteIP);
-  const rateLimit = new RateLimit(parts);
+export function createWebApp(parts: Parts, routes: Route[]): RequestListener {
+  const { issuer, web, store, pages, failures, observer, log, now } = parts;
+  const routesAt = createRouter(issuer, routes);
+  const addressOf = clientAddressReader(web.clientRemoteIP);
+  const rateLimit = new RateLimit(web.rateLimit, { store, log, now });
   const app = new Koa();
   app.on('error', (error: unknown) => log.debug('connection failed', { detail: messageOf(error) }));
 
@@ -54,7 +70,7 @@ export function createWebApp(parts: Foundation, routes: Route[]): RequestListene
     const route = matches[0]?.route;
     Object.assign(stateOf(ctx), { requestId: randomUUID(), clientAddress: addressOf(ctx.req) });
     ctx.set('X-Content-Type-Options', 'nosniff');
-    if (route?.cors) applyCors(ctx, config.web);
+    if (route?.cors) applyCors(ctx, web);
 
     try {
       if (route && !route.unmetered) await rateLimit.count(ctx, route.api ? 'api' : 'pages');
@@ -65,12 +81,12 @@ export function createWebApp(parts: Foundation, routes: Route[]): RequestListene
       ctx.remove('Location');
       // A session that the store may have lost must not start.
       if (failure.kind === 'unavailable') ctx.remove('Set-Cookie');
-      await recordFailure(parts, ctx, failure);
+      await failures.record(ctx, failure);
       if (route?.api) replyWithOAuthError(ctx, failure);
       else await replyWithErrorPage(pages, ctx, failure);
     }
 
-    ctx.set(config.web.headers);
+    ctx.set(web.headers);
     const labels = { handler: route?.path ?? '', method: ctx.method, code: ctx.status };
     observer.request(labels, (performance.now() - started) / 1000, ctx.response.length ?? 0);
   });

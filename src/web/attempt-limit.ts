@@ -1,5 +1,6 @@
-import type { Foundation } from '../foundation.ts';
+import type { Clock } from '../../connectors/services.ts';
 import { hashSecret } from '../store/secrets.ts';
+import type { Store } from '../store/store.ts';
 import { HttpFailure } from './http-failure.ts';
 
 export const MINUTE = 60_000;
@@ -34,7 +35,7 @@ export class Allowance {
   readonly #key: string;
 
   constructor(
-    private readonly parts: Pick<Foundation, 'store' | 'now'>,
+    private readonly parts: { store: Store; now: Clock },
     private readonly limit: Limit,
     ...subject: string[]
   ) {

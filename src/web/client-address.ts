@@ -1,6 +1,6 @@
 import type { IncomingMessage } from 'node:http';
 import { BlockList, isIP } from 'node:net';
-import type { Config } from '../config/schema.ts';
+import type { WebConfig } from './config.ts';
 
 const NEARBY = ['127.0.0.0/8', '::1', '10.0.0.0/8', '172.16.0.0/12', '192.168.0.0/16', 'fc00::/7'];
 
@@ -27,7 +27,7 @@ function bareAddress(text: string): string {
 export function clientAddressReader({
   header,
   trustedProxies,
-}: Config['web']['clientRemoteIP']): (request: IncomingMessage) => string {
+}: WebConfig['clientRemoteIP']): (request: IncomingMessage) => string {
   const isListed = membership(trustedProxies);
   const maySpeak = trustedProxies.length > 0 ? isListed : membership(NEARBY);
   return (request) => {

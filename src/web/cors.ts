@@ -1,8 +1,8 @@
 import type { Context } from 'koa';
-import type { Config } from '../config/schema.ts';
+import type { WebConfig } from './config.ts';
 
 /** One list of origins for all clients, as in Dex. */
-export function applyCors(ctx: Context, { allowedOrigins, allowedHeaders }: Config['web']): void {
+export function applyCors(ctx: Context, { allowedOrigins, allowedHeaders }: WebConfig): void {
   if (allowedOrigins.length === 0) return;
   ctx.vary('Origin');
   const origin = ctx.get('origin');

@@ -1,7 +1,9 @@
 import type { Context } from 'koa';
 import { Failure, messageOf } from '../../connectors/failure.ts';
-import type { Foundation } from '../foundation.ts';
+import type { Clock, Logger } from '../../connectors/services.ts';
+import type { Observer } from '../telemetry/observer.ts';
 import { noteTaker, shortened } from '../telemetry/story.ts';
+import type { Traces } from '../telemetry/trace.ts';
 import { HttpFailure } from './http-failure.ts';
 import { logFieldsOf, sourceOf, stateOf, storyOf } from './request-state.ts';
 
@@ -14,27 +16,32 @@ export function asFailure(error: unknown): Failure {
 }
 
 /** Puts the exact cause in the log and in a trace, under the request's reference. */
-export async function recordFailure(
-  { log, traces, observer, now }: Foundation,
-  ctx: Context,
-  failure: Failure,
-): Promise<void> {
-  const story = storyOf(ctx);
-  const cause = { cause: failure.code, detail: failure.message, ...failure.fields };
-  const line = { ...logFieldsOf(ctx), ...shortened({ path: ctx.path, ...cause }) };
-  if (failure instanceof HttpFailure && failure.details.routine) return log.debug('request failed', line);
+export class FailureLog {
+  constructor(private readonly parts: { log: Logger; traces: Traces; observer: Observer; now: Clock }) {}
 
-  const isLogin = stateOf(ctx).login !== undefined;
-  const ours = failure.kind === 'upstream' || failure.kind === 'unavailable';
-  log[ours ? 'error' : 'warn'](isLogin ? 'login failed' : 'request failed', line);
-  if (isLogin) {
-    observer.login({ connector: story.connectorId ?? '', client: story.appId ?? '', outcome: failure.kind });
+  async record(ctx: Context, failure: Failure): Promise<void> {
+    const { log, traces, observer, now } = this.parts;
+    const story = storyOf(ctx);
+    const cause = { cause: failure.code, detail: failure.message, ...failure.fields };
+    const line = { ...logFieldsOf(ctx), ...shortened({ path: ctx.path, ...cause }) };
+    if (failure instanceof HttpFailure && failure.details.routine) return log.debug('request failed', line);
+
+    const isLogin = stateOf(ctx).login !== undefined;
+    const ours = failure.kind === 'upstream' || failure.kind === 'unavailable';
+    log[ours ? 'error' : 'warn'](isLogin ? 'login failed' : 'request failed', line);
+    if (isLogin) {
+      observer.login({
+        connector: story.connectorId ?? '',
+        client: story.appId ?? '',
+        outcome: failure.kind,
+      });
+    }
+
+    // Waiting for a store that just failed would only slow the refusal.
+    if (failure.kind === 'unavailable') return;
+    noteTaker(story, now)('failed', cause);
+    await traces.save(story, 'failure', sourceOf(ctx)).catch((error: unknown) => {
+      log.warn('the trace was not stored', { reference: story.reference, detail: messageOf(error) });
+    });
   }
-
-  // Waiting for a store that just failed would only slow the refusal.
-  if (failure.kind === 'unavailable') return;
-  noteTaker(story, now)('failed', cause);
-  await traces.save(story, 'failure', sourceOf(ctx)).catch((error: unknown) => {
-    log.warn('the trace was not stored', { reference: story.reference, detail: messageOf(error) });
-  });
 }

@@ -1,8 +1,7 @@
 import type { Context } from 'koa';
 import { Failure } from '../../connectors/failure.ts';
-import type { Foundation } from '../foundation.ts';
-import { recordFailure } from './failure-log.ts';
 import { Throttled } from './attempt-limit.ts';
+import type { FailureLog } from './failure-log.ts';
 
 export interface Retry {
   problem?: string;
@@ -11,14 +10,14 @@ export interface Retry {
 
 /** Logs a wrong or throttled attempt and says how to show its form again. Any other error is thrown on. */
 export async function retryAfter(
-  parts: Foundation,
+  failures: FailureLog,
   ctx: Context,
   error: unknown,
   wrong: string,
 ): Promise<Retry> {
   const throttled = error instanceof Throttled;
   if (!(error instanceof Failure) || !(throttled || error.code === wrong)) throw error;
-  await recordFailure(parts, ctx, error);
+  await failures.record(ctx, error);
   if (throttled) ctx.set('Retry-After', String(error.retryAfterSeconds));
   return { problem: error.advice, status: throttled ? 429 : 401 };
 }

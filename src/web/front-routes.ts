@@ -1,8 +1,9 @@
-import type { Foundation } from '../foundation.ts';
+import type { Pages } from './pages.ts';
+import type { PublicUrl } from './public-url.ts';
 import type { Route } from './route.ts';
 
 /** What someone finds who opens the issuer itself, and Dex's health check for load balancers. */
-export function frontRoutes({ pages, url }: Foundation, isHealthy: () => Promise<boolean>): Route[] {
+export function frontRoutes(pages: Pages, url: PublicUrl, isHealthy: () => Promise<boolean>): Route[] {
   const open = { methods: ['GET'], unmetered: true } satisfies Partial<Route>;
   return [
     {

@@ -1,6 +1,8 @@
 import type { Context } from 'koa';
-import type { Foundation } from '../foundation.ts';
+import type { Clock, Logger } from '../../connectors/services.ts';
+import type { Store } from '../store/store.ts';
 import { isLoopback, subscriberOf } from './client-address.ts';
+import type { WebConfig } from './config.ts';
 import { HttpFailure } from './http-failure.ts';
 import { stateOf } from './request-state.ts';
 
@@ -21,10 +23,13 @@ interface Share {
 export class RateLimit {
   readonly #shares = new Map<string, Share>();
 
-  constructor(private readonly parts: Pick<Foundation, 'config' | 'store' | 'log' | 'now'>) {}
+  constructor(
+    private readonly limits: WebConfig['rateLimit'],
+    private readonly parts: { store: Store; log: Logger; now: Clock },
+  ) {}
 
   async count(ctx: Context, kind: 'pages' | 'api'): Promise<void> {
-    const limit = this.parts.config.web.rateLimit[kind];
+    const limit = this.limits[kind];
     const { clientAddress } = stateOf(ctx);
     if (limit === 0 || isLoopback(clientAddress)) return;
 

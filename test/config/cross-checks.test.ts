@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { stringify } from 'yaml';
 import { makeKeyPair } from '../../connectors/kit/saml/certificate.ts';
-import { loadConfig } from '../../src/config/load.ts';
+import { loadConfig } from '../../src/service/config/load.ts';
 import { app, check, CLIENT, configFile, ISSUER, MINIMAL, oidcConnector, saved } from './support.ts';
 
 describe('names', () => {

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { loadConfig } from '../../src/config/load.ts';
+import { loadConfig } from '../../src/service/config/load.ts';
 import { account } from '../support/local-accounts.ts';
 import { app, check, configFile, ISSUER, oidcConnector } from './support.ts';
 

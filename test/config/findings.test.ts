@@ -1,6 +1,6 @@
 import { afterEach, describe, expect, test, vi } from 'vitest';
 import { makeKeyPair } from '../../connectors/kit/saml/certificate.ts';
-import { loadConfig } from '../../src/config/load.ts';
+import { loadConfig } from '../../src/service/config/load.ts';
 import { app, check, CLIENT, configFile, ISSUER, oidcConnector, saved } from './support.ts';
 
 const CONNECTOR = `connectors:

@@ -4,7 +4,7 @@ import { fileURLToPath } from 'node:url';
 import { stringify } from 'yaml';
 import { printable } from '../../src/config/effective.ts';
 import { excerptsOf } from '../../src/config/excerpt.ts';
-import { inspectConfig } from '../../src/config/load.ts';
+import { inspectConfig } from '../../src/service/config/load.ts';
 import { scratchFolder } from '../support/cleanup.ts';
 
 export const ISSUER = 'http://127.0.0.1:5556/dex';

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { loadConfig } from '../../src/config/load.ts';
+import { loadConfig } from '../../src/service/config/load.ts';
 import { parseValue } from '../../src/config/parse-value.ts';
 import { connectorSchema } from '../../src/catalog/connector-config.ts';
 import { check, configFile, oidcConnector, saved } from './support.ts';

@@ -1,5 +1,5 @@
 import { afterEach, beforeAll, describe, expect, test, vi } from 'vitest';
-import { loadConfig } from '../../src/config/load.ts';
+import { loadConfig } from '../../src/service/config/load.ts';
 import { probeSmtp } from '../../src/factors/smtp-probe.ts';
 import { makeAuthority } from '../support/authority.ts';
 import { startBroker } from '../support/broker.ts';
@@ -147,7 +147,7 @@ describe('the SMTP connection', () => {
       mfa: { authenticators: [authenticator], defaultMFAChain: ['mail'] },
     }));
     await enterPassword(broker.app, 'ann@example.com');
-    const [probe] = await probeSmtp(loadConfig(broker.file, {}).config);
+    const [probe] = await probeSmtp(loadConfig(broker.file, {}).config.mfa);
     return { mails: smtp.mails, probe };
   }
 

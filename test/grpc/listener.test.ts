@@ -4,7 +4,7 @@ import { connect } from 'node:tls';
 import { status } from '@grpc/grpc-js';
 import { beforeAll, expect, test } from 'vitest';
 import { exposureProblem } from '../../src/grpc/exposure.ts';
-import { parseListenAddress } from '../../src/config/sections/listeners.ts';
+import { parseListenAddress } from '../../src/inbound/address.ts';
 import { makeAuthority } from '../support/authority.ts';
 import { startBroker } from '../support/broker.ts';
 import { freePort } from '../support/ports.ts';

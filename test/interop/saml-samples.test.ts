@@ -3,7 +3,7 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, describe, expect, test } from 'vitest';
 import { saml } from '../../connectors/saml/type.ts';
-import { SharedByConnectors } from '../../src/service/shared-by-connectors.ts';
+import { SharedByConnectors } from '../../src/catalog/shared-by-connectors.ts';
 
 // Real IdPs' files, from the folder in SAML_SAMPLES. Its index.tsv says what each must give. They answer
 // requests of years ago at other addresses, so they go to the connector and not through a broker.

@@ -3,7 +3,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { makeKeyPair } from '../../connectors/kit/saml/certificate.ts';
-import { loadConfig } from '../../src/config/load.ts';
+import { loadConfig } from '../../src/service/config/load.ts';
 import { startBroker } from '../support/broker.ts';
 import { Browser } from '../support/browser.ts';
 import { narthex } from '../support/cli.ts';

@@ -1,5 +1,5 @@
 import { beforeAll, expect, test } from 'vitest';
-import { configSchema } from '../../src/config/schema.ts';
+import { configSchema } from '../../src/service/config/schema.ts';
 import { openStore } from '../../src/store/open.ts';
 import { createLogger } from '../../src/telemetry/logger.ts';
 import { keyOf, tags, userTables } from '../../src/directory/tables.ts';

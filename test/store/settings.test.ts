@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { loadConfig } from '../../src/config/load.ts';
+import { loadConfig } from '../../src/service/config/load.ts';
 import { writeConfig } from '../support/config-file.ts';
 
 async function load(config) {

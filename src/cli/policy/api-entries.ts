@@ -1,6 +1,6 @@
 import { messageOf } from '../../../connectors/failure.ts';
 import { clientOf, connectorOf, storedClients, storedConnectors } from '../../catalog/stored-entries.ts';
-import type { LoadedConfig } from '../../config/load.ts';
+import type { LoadedConfig } from '../../service/config/load.ts';
 import type { Store } from '../../store/store.ts';
 import type { Table } from '../../store/table.ts';
 import { loadForStore, withStore } from './stored.ts';

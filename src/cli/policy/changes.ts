@@ -1,4 +1,4 @@
-import type { Config } from '../../config/schema.ts';
+import type { Config } from '../../service/config/schema.ts';
 import { encodeSubject } from '../../directory/subject.ts';
 import { rulesFor } from '../../policy/access-rules.ts';
 import type { Allowed } from '../../policy/decision.ts';

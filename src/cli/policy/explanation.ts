@@ -1,5 +1,5 @@
 import type { Json } from '../../../connectors/services.ts';
-import type { LoadedConfig } from '../../config/load.ts';
+import type { LoadedConfig } from '../../service/config/load.ts';
 import { quote } from '../../policy/candidate.ts';
 import type { Applicant, Reason } from '../../policy/decision.ts';
 import { doubtAboutEmail } from '../../policy/email.ts';

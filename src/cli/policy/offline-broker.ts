@@ -1,7 +1,8 @@
 import { Failure } from '../../../connectors/failure.ts';
-import { loadConfig, type LoadedConfig } from '../../config/load.ts';
+import type { Broker } from '../../service/broker.ts';
+import { loadConfig, type LoadedConfig } from '../../service/config/load.ts';
 import type { ConnectorEntry } from '../../catalog/connector-config.ts';
-import type { Core } from '../../core.ts';
+import type { Store } from '../../store/store.ts';
 
 interface Needs {
   /** The file's other connectors are not in the catalog. */
@@ -13,9 +14,9 @@ interface Needs {
 export async function withBroker<Result>(
   { file, config }: LoadedConfig,
   { connector, storeOptional }: Needs,
-  use: (core: Core) => Promise<Result>,
+  use: (broker: Broker, store: Store) => Promise<Result>,
 ): Promise<Result> {
-  const { withCore } = await import('../../service/offline.ts');
+  const { withOfflineBroker } = await import('../../service/offline.ts');
   const needed = {
     ...config,
     connectors: connector ? [connector] : [],
@@ -23,12 +24,12 @@ export async function withBroker<Result>(
     samlApps: [],
   };
   let opened = false;
-  const useOpened = (core: Core): Promise<Result> => {
+  const useOpened = (broker: Broker, { store }: { store: Store }): Promise<Result> => {
     opened = true;
-    return use({ ...core, config });
+    return use(broker, store);
   };
   try {
-    return await withCore(needed, process.env, useOpened, { storeOptional });
+    return await withOfflineBroker(needed, process.env, useOpened, { storeOptional });
   } catch (error) {
     // If the stand-in for a secret was at fault, a strict load names the variable or the file.
     if (!opened && !(error instanceof Failure)) loadConfig(file, process.env);

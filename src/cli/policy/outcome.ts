@@ -1,6 +1,6 @@
 import { Failure } from '../../../connectors/failure.ts';
 import type { Json } from '../../../connectors/services.ts';
-import type { Config } from '../../config/schema.ts';
+import type { Config } from '../../service/config/schema.ts';
 import { userClaims } from '../../oidc/claims.ts';
 import { decide } from '../../policy/decide.ts';
 import type { Allowed, Applicant, Refused } from '../../policy/decision.ts';

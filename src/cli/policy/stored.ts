@@ -1,5 +1,5 @@
 import { Failure } from '../../../connectors/failure.ts';
-import { loadConfig, type LoadedConfig } from '../../config/load.ts';
+import { loadConfig, type LoadedConfig } from '../../service/config/load.ts';
 import { quote } from '../../policy/candidate.ts';
 import { openStore } from '../../store/open.ts';
 import type { Store } from '../../store/store.ts';

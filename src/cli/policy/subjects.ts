@@ -1,7 +1,7 @@
 import { readConfigFile } from '../../../connectors/kit/config-files.ts';
 import { Failure } from '../../../connectors/failure.ts';
-import type { LoadedConfig } from '../../config/load.ts';
-import type { Core } from '../../core.ts';
+import type { Broker } from '../../service/broker.ts';
+import type { LoadedConfig } from '../../service/config/load.ts';
 import { quote } from '../../policy/candidate.ts';
 import type { Applicant } from '../../policy/decision.ts';
 import { newStory, noteTaker, type Step } from '../../telemetry/story.ts';
@@ -40,7 +40,7 @@ export async function storedSubject(
   connectorId: string | undefined,
 ): Promise<Subject> {
   const { config } = source;
-  const listed = await withStore(source, (store) => findUser({ config, store }, text, connectorId));
+  const listed = await withStore(source, (store) => findUser(config, store, text, connectorId));
   if (listed.kind !== 'user') {
     throw new Error(
       `${nameOf(listed.entry)} has not signed in yet; describe them with --group, --email and --claim`,
@@ -70,7 +70,7 @@ export async function capturedSubject(
   const captured = readConfigFile(file);
   const story = newStory();
 
-  const read = async ({ catalog, directory }: Core): Promise<Subject> => {
+  const read = async ({ catalog, directory }: Broker): Promise<Subject> => {
     const running = (await catalog.upstream(connector.id))?.connector;
     if (!running?.inspect) throw new BadChoice(`connector ${quote(connector.id)} does not speak SAML`);
     const identity = await running.inspect(captured, noteTaker(story, Date.now));

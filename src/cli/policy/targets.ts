@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import type { Config } from '../../config/schema.ts';
+import type { Config } from '../../service/config/schema.ts';
 import type { Client } from '../../catalog/client-config.ts';
 import { LOCAL_CONNECTOR } from '../../catalog/connector-config.ts';
 import { quote } from '../../policy/candidate.ts';

@@ -1,13 +1,26 @@
-import type { Core } from '../../core.ts';
+import type { Catalog } from '../../catalog/catalog.ts';
+import type { Directory } from '../../directory/directory.ts';
+import type { SignOut } from '../../login/sign-out.ts';
 import { quote } from '../../policy/candidate.ts';
 import { withinDomains } from '../../policy/email.ts';
 import { resetSecondFactors } from '../../factors/reset.ts';
 import { listedInvitation, listedUser, type Listed, type RosterEntry } from '../../directory/roster.ts';
 import { foldCase, keyOf } from '../../directory/tables.ts';
 import type { StoredUser, UserSource } from '../../directory/user.ts';
+import type { Config } from '../../service/config/schema.ts';
+import type { Store } from '../../store/store.ts';
 import { BadChoice, choose } from '../policy/targets.ts';
 import { counted } from '../policy/terminal.ts';
 import { nameOf } from './find.ts';
+
+/** What it takes to change a user. */
+export interface UserAdmin {
+  config: Config;
+  catalog: Catalog;
+  directory: Directory;
+  signOut: SignOut;
+  store: Store;
+}
 
 /** `--json` prints all but the message. */
 export interface Done {
@@ -24,24 +37,27 @@ export interface NewUser {
 }
 
 /** The file's connectors, and then `local` and those made over gRPC. */
-async function sourcesOf({ config, catalog }: Core): Promise<UserSource[]> {
+async function sourcesOf({ config, catalog }: UserAdmin): Promise<UserSource[]> {
   const others = (await catalog.upstreams()).filter(
     ({ id }) => !config.connectors.some((entry) => entry.id === id),
   );
   return [...config.connectors, ...others];
 }
 
-export async function add(core: Core, { connector, id, email, disabled = false }: NewUser): Promise<Done> {
-  const source = choose('connector', await sourcesOf(core), connector);
+export async function add(
+  admin: UserAdmin,
+  { connector, id, email, disabled = false }: NewUser,
+): Promise<Done> {
+  const source = choose('connector', await sourcesOf(admin), connector);
   if (!id && !email) throw new BadChoice('give --id or --email');
   const { entry } = id
-    ? await addById(core, source, id, disabled)
-    : await invite(core, source, email ?? '', disabled);
+    ? await addById(admin, source, id, disabled)
+    : await invite(admin, source, email ?? '', disabled);
   return { user: entry, message: `Added ${nameOf(entry)}${disabled ? ', disabled' : ''}.` };
 }
 
 async function addById(
-  { directory }: Core,
+  { directory }: UserAdmin,
   source: UserSource,
   id: string,
   disabled: boolean,
@@ -54,7 +70,12 @@ async function addById(
   throw alreadyThere(id);
 }
 
-async function invite(core: Core, source: UserSource, email: string, disabled: boolean): Promise<Listed> {
+async function invite(
+  admin: UserAdmin,
+  source: UserSource,
+  email: string,
+  disabled: boolean,
+): Promise<Listed> {
   if (!/^[^\s@<>,;:]+@[^\s@<>,;:]+$/.test(email))
     throw new BadChoice(`${quote(email)} is not an email address`);
   if (!withinDomains(source, email)) {
@@ -62,10 +83,10 @@ async function invite(core: Core, source: UserSource, email: string, disabled: b
       `connector ${quote(source.id)} vouches only for ${source.emailDomains.join(', ')}; use --id`,
     );
   }
-  const invitation = { connectorId: source.id, email, disabled, createdAt: core.now() };
+  const invitation = { connectorId: source.id, email, disabled, createdAt: Date.now() };
   const isNew =
-    (await core.directory.lookUp(email, source.id)).length === 0 &&
-    (await core.directory.tables.invitations.create(keyOf(source.id, foldCase(email)), invitation));
+    (await admin.directory.lookUp(email, source.id)).length === 0 &&
+    (await admin.directory.tables.invitations.create(keyOf(source.id, foldCase(email)), invitation));
   if (!isNew) throw alreadyThere(email);
   return listedInvitation(invitation);
 }
@@ -79,7 +100,7 @@ function recordOf(listed: Listed): StoredUser {
   throw new Error(`${nameOf(listed.entry)} has not signed in yet${advice}`);
 }
 
-async function setDisabled({ directory }: Core, listed: Listed, disabled: boolean): Promise<Listed> {
+async function setDisabled({ directory }: UserAdmin, listed: Listed, disabled: boolean): Promise<Listed> {
   if (listed.kind === 'invitation') {
     const key = keyOf(listed.invitation.connectorId, foldCase(listed.invitation.email));
     const changed = await directory.tables.invitations.update(key, (current) =>
@@ -94,40 +115,40 @@ async function setDisabled({ directory }: Core, listed: Listed, disabled: boolea
   return listedUser({ ...record, scim, disabled });
 }
 
-async function signOut(core: Core, { entry }: Listed, did: string): Promise<Done> {
+async function signOut(admin: UserAdmin, { entry }: Listed, did: string): Promise<Done> {
   const { connector, userId } = entry;
   if (userId === undefined) return { user: entry, message: `${did} ${nameOf(entry)}.` };
-  const ended = await core.signOut.user(connector, userId);
+  const ended = await admin.signOut.user(connector, userId);
   const count = `${counted(ended.sessions, 'session')} and the tokens of ${counted(ended.grants, 'login')}`;
   return { user: entry, ended, message: `${did} ${nameOf(entry)}; ended ${count}.` };
 }
 
-async function enable(core: Core, listed: Listed): Promise<Done> {
-  const { entry } = await setDisabled(core, listed, false);
+async function enable(admin: UserAdmin, listed: Listed): Promise<Done> {
+  const { entry } = await setDisabled(admin, listed, false);
   const blocked = entry.status === 'deactivated' || entry.status === 'deleted';
   const caveat = blocked ? `, who stays out because SCIM has ${entry.status} them` : '';
   return { user: entry, message: `Enabled ${nameOf(entry)}${caveat}.` };
 }
 
-async function remove(core: Core, listed: Listed): Promise<Done> {
-  const { invitations, users } = core.directory.tables;
+async function remove(admin: UserAdmin, listed: Listed): Promise<Done> {
+  const { invitations, users } = admin.directory.tables;
   if (listed.kind === 'invitation') {
     await invitations.take(keyOf(listed.invitation.connectorId, foldCase(listed.invitation.email)));
-    return signOut(core, listed, 'Deleted');
+    return signOut(admin, listed, 'Deleted');
   }
   const { connectorId, identity, scim } = recordOf(listed);
   // The record goes last, so that the command can be run again if it breaks off.
-  const done = await signOut(core, listed, 'Deleted');
-  await resetSecondFactors(core.store, connectorId, identity.userId);
+  const done = await signOut(admin, listed, 'Deleted');
+  await resetSecondFactors(admin.store, connectorId, identity.userId);
   await users.take(keyOf(connectorId, identity.userId));
   const mayReturn = scim
     ? scim.status === 'active'
-    : (await sourcesOf(core)).find(({ id }) => id === connectorId)?.jitProvisioning;
+    : (await sourcesOf(admin)).find(({ id }) => id === connectorId)?.jitProvisioning;
   const caveat = ' They can sign in again as a new user; to keep them out, add them with --disabled.';
   return { ...done, message: done.message + (mayReturn ? caveat : '') };
 }
 
-async function resetMfa({ store }: Core, listed: Listed): Promise<Done> {
+async function resetMfa({ store }: UserAdmin, listed: Listed): Promise<Done> {
   const { connectorId, identity } = recordOf(listed);
   const enrolments = counted(await resetSecondFactors(store, connectorId, identity.userId), 'enrolment');
   const message = `Removed ${enrolments} of ${nameOf(listed.entry)}, and lifted their limit on wrong codes.`;
@@ -136,19 +157,19 @@ async function resetMfa({ store }: Core, listed: Listed): Promise<Done> {
 
 interface Action {
   description: string;
-  act(this: void, core: Core, listed: Listed): Promise<Done>;
+  act(this: void, admin: UserAdmin, listed: Listed): Promise<Done>;
 }
 
 /** The subcommands that change one user. */
 export const ACTIONS: Record<string, Action> = {
   disable: {
     description: 'Refuse a user everywhere, and end their sessions and tokens',
-    act: async (core, listed) => signOut(core, await setDisabled(core, listed, true), 'Disabled'),
+    act: async (admin, listed) => signOut(admin, await setDisabled(admin, listed, true), 'Disabled'),
   },
   enable: { description: 'Undo disable', act: enable },
   revoke: {
     description: "End a user's sessions and tokens; they may sign in again",
-    act: (core, listed) => signOut(core, listed, 'Signed out'),
+    act: (admin, listed) => signOut(admin, listed, 'Signed out'),
   },
   delete: { description: 'Forget a user, and end their sessions and tokens', act: remove },
   'reset-mfa': { description: 'Let a user enrol their second factors again', act: resetMfa },

@@ -1,20 +1,20 @@
 import { storedConnectors } from '../../catalog/stored-entries.ts';
 import { LOCAL_CONNECTOR } from '../../catalog/connector-config.ts';
-import type { Core } from '../../core.ts';
 import { Directory } from '../../directory/directory.ts';
 import { identityOf, loginKey } from '../../accounts/accounts.ts';
 import { listedUser, Roster, type Listed, type RosterEntry } from '../../directory/roster.ts';
+import type { Config } from '../../service/config/schema.ts';
+import type { Store } from '../../store/store.ts';
 import { onlyOne, personName } from '../policy/stored.ts';
 import { choose, connectorsOf } from '../policy/targets.ts';
-
-type Parts = Pick<Core, 'config' | 'store'>;
 
 export function nameOf({ connector, userId, scimUserName, email }: RosterEntry): string {
   return personName(connector, userId ?? scimUserName ?? email ?? '');
 }
 
 export async function findUser(
-  { config, store }: Parts,
+  config: Config,
+  store: Store,
   text: string,
   connectorId: string | undefined,
 ): Promise<Listed> {
@@ -36,7 +36,7 @@ export async function findUser(
 }
 
 /** An account of `staticPasswords` has no record until its first complete login. */
-function localAccounts(config: Parts['config'], directory: Directory, text: string): Listed[] {
+function localAccounts(config: Config, directory: Directory, text: string): Listed[] {
   return config.staticPasswords
     .map(identityOf)
     .filter(({ userId, email = '' }) => userId === text || loginKey(email) === loginKey(text))

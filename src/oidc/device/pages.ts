@@ -1,5 +1,5 @@
 import type { Context } from 'koa';
-import { DEVICE_GRANT } from '../../config/sections/oauth.ts';
+import { DEVICE_GRANT } from '../../catalog/grant-types.ts';
 import { ownerTag } from '../../login/authentication.ts';
 import { readParams } from '../../web/body.ts';
 import { subscriberOf } from '../../web/client-address.ts';

@@ -1,5 +1,5 @@
 import { randomInt } from 'node:crypto';
-import type { Foundation } from '../../foundation.ts';
+import type { Foundation } from '../foundation.ts';
 import { REPEAT_WINDOW_MS } from '../../login/pending-login.ts';
 import { hashSecret, randomSecret } from '../../store/secrets.ts';
 import { Table } from '../../store/table.ts';

@@ -1,5 +1,5 @@
 import type { Client } from '../../catalog/client-config.ts';
-import type { GrantType } from '../../config/sections/oauth.ts';
+import type { GrantType } from '../../catalog/grant-types.ts';
 import type { AccessRequest } from '../../login/authentication.ts';
 import type { Catalog } from '../../catalog/catalog.ts';
 import { oauthFailure } from '../../web/http-failure.ts';

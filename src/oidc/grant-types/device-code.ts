@@ -1,4 +1,4 @@
-import { DEVICE_GRANT } from '../../config/sections/oauth.ts';
+import { DEVICE_GRANT } from '../../catalog/grant-types.ts';
 import { HttpFailure } from '../../web/http-failure.ts';
 import { storyOf } from '../../web/request-state.ts';
 import { POLL_SECONDS } from '../device/start.ts';

@@ -1,6 +1,5 @@
 import { authenticationOf } from '../../login/authentication.ts';
 import { namedUpstream } from '../../login/connector-choice.ts';
-import { logLogin } from '../../login/login-log.ts';
 import { noteTaker } from '../../telemetry/story.ts';
 import { oauthFailure } from '../../web/http-failure.ts';
 import { stateOf, storyOf } from '../../web/request-state.ts';
@@ -37,7 +36,7 @@ export async function passwordGrant(parts: Parts, request: ClientRequest): Promi
       offline: scopes.includes('offline_access'),
     });
     const decision = await admission.admit(access, authentication, story, 'login');
-    logLogin(parts, ctx, authentication, decision);
+    parts.loginLog.admitted(ctx, authentication, decision);
     const grant = newGrant({ client, scopes, nonce: params.nonce }, authentication, now());
     return firstTokens(parts, request, { grant, version: null, authentication, decision });
   });

@@ -1,7 +1,6 @@
-import { EXCHANGE_GRANT } from '../../config/sections/oauth.ts';
+import { EXCHANGE_GRANT } from '../../catalog/grant-types.ts';
 import { authenticationOf } from '../../login/authentication.ts';
 import { namedUpstream } from '../../login/connector-choice.ts';
-import { logLogin } from '../../login/login-log.ts';
 import { noteTaker } from '../../telemetry/story.ts';
 import { oauthFailure } from '../../web/http-failure.ts';
 import { storyOf } from '../../web/request-state.ts';
@@ -53,7 +52,7 @@ export async function exchangeToken(parts: Parts, request: ClientRequest): Promi
       assertedAt,
     };
     const decision = await admission.admit(access, authentication, story, 'login');
-    logLogin(parts, ctx, authentication, decision);
+    parts.loginLog.admitted(ctx, authentication, decision);
     // No auth_time: the subject token may be hours old.
     const grant = newGrant({ client, scopes }, { connectorId: id, identity }, now());
     return firstTokens(parts, request, { grant, version: null, authentication, decision });

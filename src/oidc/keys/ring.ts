@@ -1,7 +1,7 @@
 import { generateKeyPair, randomBytes } from 'node:crypto';
 import type { JsonWebKey } from 'node:crypto';
 import { promisify } from 'node:util';
-import type { Config } from '../../config/schema.ts';
+import type { OidcConfig as Config } from '../config.ts';
 
 export type Algorithm = Config['signer']['config']['algorithm'];
 

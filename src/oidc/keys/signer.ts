@@ -1,7 +1,7 @@
 import { createPrivateKey, createPublicKey, sign } from 'node:crypto';
 import type { KeyObject } from 'node:crypto';
 import { compactVerify, errors } from 'jose';
-import type { Foundation } from '../../foundation.ts';
+import type { Foundation } from '../foundation.ts';
 import { Table } from '../../store/table.ts';
 import { maintained, publishedKeys, scheduleOf, signingKey } from './ring.ts';
 import type { Ring, Schedule, StoredKey } from './ring.ts';

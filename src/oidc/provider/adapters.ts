@@ -1,6 +1,6 @@
 import type { Adapter, AdapterFactory, AdapterPayload, ResponseType } from 'oidc-provider';
 import type { Client } from '../../catalog/client-config.ts';
-import type { Foundation } from '../../foundation.ts';
+import type { Foundation } from '../foundation.ts';
 import { hashSecret } from '../../store/secrets.ts';
 import { Table } from '../../store/table.ts';
 import type { Offer } from '../capabilities.ts';

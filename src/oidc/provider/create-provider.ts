@@ -2,7 +2,7 @@ import { createPrivateKey, generateKeyPairSync, type JsonWebKey } from 'node:cry
 import type { Provider as OidcProvider, KoaContextWithOIDC, ResponseType } from 'oidc-provider';
 import type { TokenEndpointGrantContext } from 'oidc-provider';
 import { checkDpopReplay, validateDpop } from 'oidc-provider/lib/helpers/grants.js';
-import type { Foundation } from '../../foundation.ts';
+import type { Foundation } from '../foundation.ts';
 import { EXTRA_PARAMETERS } from '../dex/authorization-parameters.ts';
 import { redirectAllowed } from '../dex/redirects.ts';
 import { DPOP_ALGORITHMS, PATHS, PROMPTS } from '../capabilities.ts';

@@ -4,7 +4,7 @@ import { Readable } from 'node:stream';
 import type { Context } from 'koa';
 import type { KoaContextWithOIDC, Provider } from 'oidc-provider';
 import type { Client } from '../../catalog/client-config.ts';
-import type { Foundation } from '../../foundation.ts';
+import type { Foundation } from '../foundation.ts';
 import { hashSecret } from '../../store/secrets.ts';
 import { HttpFailure } from '../../web/http-failure.ts';
 import { sourceOf } from '../../web/request-state.ts';

@@ -1,4 +1,4 @@
-import type { Config } from '../../config/schema.ts';
+import type { OidcConfig as Config } from '../config.ts';
 import { hashSecret, keyedHash, randomSecret, sameSecret } from '../../store/secrets.ts';
 import { grantIdIn } from '../grant.ts';
 import type { Chain, Grant } from '../grant.ts';

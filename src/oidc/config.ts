@@ -1,24 +1,13 @@
 import { z } from 'zod';
-import { duration, flag, text } from '../../../connectors/kit/fields.ts';
-
-export const DEVICE_GRANT = 'urn:ietf:params:oauth:grant-type:device_code';
-export const EXCHANGE_GRANT = 'urn:ietf:params:oauth:grant-type:token-exchange';
-
-const DEFAULT_GRANTS = [
-  'authorization_code',
-  'refresh_token',
-  'implicit',
-  'password',
-  DEVICE_GRANT,
-  EXCHANGE_GRANT,
-] as const;
-
-export const grantType = z.enum([...DEFAULT_GRANTS, 'client_credentials']);
-
-export type GrantType = z.output<typeof grantType>;
-
-export const lifetime = (): z.ZodType<number, string> =>
-  duration().refine((ms) => ms >= 1000, 'this lifetime is under a second; write at least 1s');
+import { duration, flag, text } from '../../connectors/kit/fields.ts';
+import { DEFAULT_GRANTS, grantType } from '../catalog/grant-types.ts';
+import { dexSwitch } from '../config/dex-switches.ts';
+import type { Problem } from '../config/finding.ts';
+import { warning } from '../config/finding.ts';
+import type { Written } from '../config/written.ts';
+import { dropEmptyLists } from '../config/written.ts';
+import type { SessionsConfig } from '../login/config.ts';
+import { journeyKeys, lifetime, loginLifetime } from '../login/config.ts';
 
 /** As in Dex, 0 means no limit. */
 const optionalLimit = duration()
@@ -43,8 +32,7 @@ export const oauth2Section = z
     grantTypes: listOr(grantType, [...DEFAULT_GRANTS]).describe(
       'The grants that clients may use. client_credentials works only when it is listed.',
     ),
-    skipApprovalScreen: flag().describe('Does not ask people to approve what an app will see.'),
-    alwaysShowLoginScreen: flag().describe('Shows the chooser even when there is one connector.'),
+    ...journeyKeys,
     passwordConnector: text().optional().describe('The id of the connector that serves the password grant.'),
     pkce: z
       .object({
@@ -63,7 +51,7 @@ export const oauth2Section = z
 export const expirySection = z
   .object({
     idTokens: lifetime().prefault('24h').describe('How long ID and access tokens are valid.'),
-    authRequests: lifetime().prefault('24h').describe('How long a person has to finish a login.'),
+    authRequests: loginLifetime,
     deviceRequests: lifetime()
       .prefault('5m')
       .describe("How long a person has to enter a device's code and sign in."),
@@ -103,26 +91,28 @@ export const signerSection = z
   .prefault({})
   .describe('The keys that sign tokens.');
 
-export const sessionsSection = z
-  .object({
-    cookieName: text()
-      .regex(/^[\w.-]+$/, 'this is not a cookie name; use letters, digits, dots, dashes and underscores')
-      .default('dex_session')
-      .describe('The name of the session cookie.'),
-    absoluteLifetime: lifetime().prefault('24h').describe('A session ends this long after it began.'),
-    validIfNotUsedFor: lifetime().prefault('1h').describe('A session ends after this long without a login.'),
-    rememberMeCheckedByDefault: flag(true).describe(
-      'Read for Dex configs; there is no such box, and the cookie lasts as long as the session.',
-    ),
-    cookieEncryptionKey: z
-      .string()
-      .meta({ secret: true })
-      .optional()
-      .describe('Read for Dex configs; the cookie is a random value with nothing to encrypt.'),
-    ssoSharedWithDefault: z
-      .enum(['none', 'all'])
-      .default('none')
-      .describe('Which apps may share the session of an app that has no ssoSharedWith.'),
-  })
-  .optional()
-  .describe('Turns on browser sessions: single sign-on between apps, and logout.');
+/** The sections that OIDC goes by. */
+export interface OidcConfig {
+  issuer: string;
+  oauth2: z.output<typeof oauth2Section>;
+  expiry: z.output<typeof expirySection>;
+  signer: z.output<typeof signerSection>;
+  sessions: SessionsConfig | undefined;
+}
+
+/** The file wins over Dex's variable. */
+export function applyOauth2Defaults(data: { oauth2?: Written }, env: NodeJS.ProcessEnv): void {
+  dropEmptyLists(data.oauth2, ['responseTypes', 'grantTypes']);
+  if (dexSwitch(env, 'DEX_CLIENT_CREDENTIAL_GRANT_ENABLED_BY_DEFAULT')) {
+    data.oauth2 = { grantTypes: [...DEFAULT_GRANTS, 'client_credentials'], ...data.oauth2 };
+  }
+}
+
+export function* pkceProblems(oauth2: OidcConfig['oauth2']): Generator<Problem> {
+  if (oauth2.pkce.codeChallengeMethodsSupported.includes('plain')) {
+    yield warning(
+      ['oauth2', 'pkce', 'codeChallengeMethodsSupported'],
+      'plain is never offered; remove it, and move apps to S256',
+    );
+  }
+}

@@ -1,16 +1,17 @@
-import { selects } from '../../policy/access-rules.ts';
-import { wildcardMatcher } from '../../policy/wildcard.ts';
-import type { Problem } from '../finding.ts';
-import { closest, oneOf } from '../suggest.ts';
-import { appsOf, type Draft, error, type Evidence, warning } from './draft.ts';
+import { error, warning } from '../config/finding.ts';
+import { selects } from './access-rules.ts';
+import type { AccessRule, PlacedApp } from './config.ts';
+import { wildcardMatcher } from './wildcard.ts';
+import type { HasFailed, Problem } from '../config/finding.ts';
+import { closest, oneOf } from '../config/suggest.ts';
 
 /** A rule whose label is misspelt selects no app, and a deny that selects nothing leaves the app open. */
-export function* labelProblems({ draft }: Evidence): Generator<Problem> {
+export function* labelProblems(accessRules: AccessRule[], apps: PlacedApp[]): Generator<Problem> {
   const inUse = new Map<string, Set<string>>();
-  for (const [name, value] of appsOf(draft).flatMap(({ app }) => Object.entries(app.labels))) {
+  for (const [name, value] of apps.flatMap(({ app }) => Object.entries(app.labels))) {
     inUse.set(name, (inUse.get(name) ?? new Set<string>()).add(value));
   }
-  for (const [index, rule] of draft.accessRules.entries()) {
+  for (const [index, rule] of accessRules.entries()) {
     for (const effect of ['allow', 'deny'] as const) {
       for (const [name, patterns] of Object.entries(rule[effect]?.appLabels ?? {})) {
         const wanted = [patterns].flat().map(String);
@@ -29,8 +30,11 @@ export function* labelProblems({ draft }: Evidence): Generator<Problem> {
 }
 
 /** The first rule closes every app that no rule allows, which surprises whoever begins with a deny. */
-export function* closedAppProblems({ draft, hasFailed }: Evidence): Generator<Problem> {
-  const { accessRules } = draft;
+export function* closedAppProblems(
+  accessRules: AccessRule[],
+  apps: PlacedApp[],
+  hasFailed: HasFailed,
+): Generator<Problem> {
   if (accessRules.length === 0 || accessRules.some((_, index) => hasFailed(['accessRules', index, 'allow'])))
     return;
   const allows = accessRules.flatMap(({ allow }) => allow ?? []);
@@ -39,7 +43,7 @@ export function* closedAppProblems({ draft, hasFailed }: Evidence): Generator<Pr
     yield warning(['accessRules'], `no rule has an allow, so every app refuses everyone; ${fix}`);
     return;
   }
-  for (const { app, path } of appsOf(draft)) {
+  for (const { app, path } of apps) {
     if (allows.some((allow) => selects(allow, app.labels))) continue;
     const fix = 'give it labels that an allow selects, or add a rule';
     yield warning([...path, 'id'], `no access rule allows this app, so it refuses everyone; ${fix}`);
@@ -47,7 +51,7 @@ export function* closedAppProblems({ draft, hasFailed }: Evidence): Generator<Pr
 }
 
 /** By label name, the values for which a rule denies an app or demands a second factor. */
-function guardedLabels({ accessRules }: Draft): Map<string, Set<string>> {
+function guardedLabels(accessRules: AccessRule[]): Map<string, Set<string>> {
   const guarded = new Map<string, Set<string>>();
   for (const { allow, deny, requireMFA } of accessRules) {
     const selectors = [deny, requireMFA ? allow : undefined];
@@ -64,9 +68,8 @@ const loosely = (value: string): string => value.trim().toLowerCase();
 const withoutDigits = (value: string): string => value.replace(/\d/g, '');
 
 /** The same slip on one app, while the rule still selects the others. */
-export function* escapingLabelProblems({ draft }: Evidence): Generator<Problem> {
-  const guarded = guardedLabels(draft);
-  const apps = appsOf(draft);
+export function* escapingLabelProblems(accessRules: AccessRule[], apps: PlacedApp[]): Generator<Problem> {
+  const guarded = guardedLabels(accessRules);
   // A name that no app has is the rule's slip, and is reported there.
   const names = [...guarded.keys()].filter((name) => apps.some(({ app }) => Object.hasOwn(app.labels, name)));
   const escapes = (meant: string): string =>

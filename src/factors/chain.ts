@@ -1,15 +1,6 @@
 import { connectorTypes } from '../catalog/connector-types.ts';
-import type { Config } from '../config/schema.ts';
-import type { Authenticator } from '../config/sections/local-accounts.ts';
-import type { App, Authentication } from './authentication.ts';
-
-interface ChainQuestion {
-  app: Pick<App, 'mfaChain'>;
-  authentication: Pick<Authentication, 'identity' | 'secondFactors'>;
-  connectorType: string;
-  /** An access rule demands a second factor that the upstream did not provide. */
-  demanded: boolean;
-}
+import type { ChainQuestion } from '../login/admission.ts';
+import type { Authenticator, MfaConfig } from './config.ts';
 
 export function appliesTo({ connectorTypes: types }: Authenticator, connectorType: string): boolean {
   // A type may have two names.
@@ -18,7 +9,7 @@ export function appliesTo({ connectorTypes: types }: Authenticator, connectorTyp
 }
 
 /** The ids of our own authenticators that the person has yet to pass, in order. */
-export function secondFactorsDue({ mfa }: Config, question: ChainQuestion): string[] {
+export function secondFactorsDue(mfa: MfaConfig, question: ChainQuestion): string[] {
   const { app, authentication, connectorType, demanded } = question;
   const named = (id: string): Authenticator | undefined => mfa.authenticators.find((one) => one.id === id);
   const due = (app.mfaChain ?? mfa.defaultMFAChain).filter((id) => {

@@ -1,29 +1,10 @@
 import { isIP } from 'node:net';
 import { z } from 'zod';
-import { file, flag, list, parsed, text } from '../../../connectors/kit/fields.ts';
-
-export interface ListenAddress {
-  /** Undefined means every interface. */
-  host: string | undefined;
-  port: number;
-}
-
-export function parseListenAddress(source: string): ListenAddress {
-  const [, bracketed, plain, port] = /^(?:\[([^\]]+)\]|([^:/\s]*)):(\d{1,5})$/.exec(source) ?? [];
-  if (port === undefined || Number(port) > 65_535) {
-    throw new Error(`"${source}" is not an address to listen on; write host:port, such as 127.0.0.1:5556`);
-  }
-  return { host: bracketed ?? (plain || undefined), port: Number(port) };
-}
-
-const address = parsed(parseListenAddress).optional();
-
-const tls = {
-  tlsCert: file().optional().describe('PEM file with the certificate and its chain.'),
-  tlsKey: file().optional().describe("PEM file with the certificate's private key."),
-  tlsMinVersion: z.enum(['1.2', '1.3']).default('1.2').describe('The oldest TLS version to accept.'),
-  tlsMaxVersion: z.enum(['1.2', '1.3']).default('1.3').describe('The newest TLS version to offer.'),
-};
+import { list, parsed, text } from '../../connectors/kit/fields.ts';
+import type { Written } from '../config/written.ts';
+import { dropEmptyLists } from '../config/written.ts';
+import { listenAddress } from '../inbound/address.ts';
+import { tlsKeys } from '../inbound/tls.ts';
 
 const network = text().refine((source) => {
   const [, host = '', bits = '0'] = /^([^/%]+)(?:\/(\d{1,3}))?$/.exec(source) ?? [];
@@ -54,9 +35,9 @@ const perMinute = (fallback: number, what: string): z.ZodDefault<z.ZodNumber> =>
 
 export const webSection = z
   .object({
-    http: address.describe('Where to listen for plain HTTP, as host:port.'),
-    https: address.describe('Where to listen for HTTPS, as host:port.'),
-    ...tls,
+    http: listenAddress.describe('Where to listen for plain HTTP, as host:port.'),
+    https: listenAddress.describe('Where to listen for HTTPS, as host:port.'),
+    ...tlsKeys,
     allowedOrigins: list(text()).describe('Origins whose scripts may call the API routes; "*" is any.'),
     allowedHeaders: z
       .array(headerName)
@@ -92,21 +73,20 @@ export const webSection = z
   .prefault({})
   .describe('Where apps and browsers reach Narthex.');
 
-export const telemetrySection = z
+export const frontendSection = z
   .object({
-    http: address.describe('Where to serve metrics and health checks, as host:port.'),
-    enableProfiling: flag().describe("Accepted for Dex. Go's profiler is not served."),
+    issuer: text().default('Narthex').describe('The name on every page.'),
+    logoURL: text().optional().describe('The logo: a web address, a data: URL or the path of an image.'),
+    theme: text().optional().describe("light or dark. By default, the browser's choice."),
+    dir: text().optional().describe("Accepted for Dex. Go's templates are not read."),
+    extra: z.record(z.string(), z.string()).optional().describe('Accepted for Dex. Not used.'),
   })
   .prefault({})
-  .describe('Metrics and health checks.');
+  .describe('How the pages look.');
 
-export const grpcSection = z
-  .object({
-    addr: address.describe('Where to serve the API, as host:port. Left out, it is off.'),
-    ...tls,
-    tlsClientCA: file().optional().describe('PEM file with the CA that must have signed each caller.'),
-    reflection: flag().describe('Serve gRPC reflection.'),
-    insecure: flag().describe('Allow an address off loopback without tlsClientCA.'),
-  })
-  .prefault({})
-  .describe("Dex's management API.");
+export type WebConfig = z.output<typeof webSection>;
+export type FrontendConfig = z.output<typeof frontendSection>;
+
+export function applyWebDefaults({ web }: { web?: Written }): void {
+  dropEmptyLists(web, ['allowedHeaders']);
+}

@@ -1,14 +1,17 @@
 import { z } from 'zod';
-import { httpUrl, list } from '../../connectors/kit/fields.ts';
-import { frontendSection, loggerSection } from './sections/appearance.ts';
-import { clientSchema } from '../catalog/client-config.ts';
-import { connectorSchema } from '../catalog/connector-config.ts';
-import { grpcSection, telemetrySection, webSection } from './sections/listeners.ts';
-import { localAccountKeys } from './sections/local-accounts.ts';
-import { expirySection, oauth2Section, sessionsSection, signerSection } from './sections/oauth.ts';
-import { accessRulesSection } from '../policy/config.ts';
-import { samlProviderKeys } from '../saml-idp/config.ts';
-import { storageSection } from '../store/config.ts';
+import { httpUrl, list } from '../../../connectors/kit/fields.ts';
+import { localAccountKeys } from '../../accounts/config.ts';
+import { clientSchema } from '../../catalog/client-config.ts';
+import { connectorSchema } from '../../catalog/connector-config.ts';
+import { mfaSection } from '../../factors/config.ts';
+import { grpcSection } from '../../grpc/config.ts';
+import { sessionsSection } from '../../login/config.ts';
+import { expirySection, oauth2Section, signerSection } from '../../oidc/config.ts';
+import { accessRulesSection } from '../../policy/config.ts';
+import { samlProviderKeys } from '../../saml-idp/config.ts';
+import { storageSection } from '../../store/config.ts';
+import { loggerSection, telemetrySection } from '../../telemetry/config.ts';
+import { frontendSection, webSection } from '../../web/config.ts';
 
 export const configSchema = z.object({
   issuer: httpUrl()
@@ -28,6 +31,7 @@ export const configSchema = z.object({
   connectors: list(connectorSchema).describe('The identity providers at which people sign in.'),
   accessRules: accessRulesSection,
   ...localAccountKeys,
+  mfa: mfaSection,
   ...samlProviderKeys,
 });
 

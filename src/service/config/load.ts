@@ -1,15 +1,16 @@
 import { resolve } from 'node:path';
-import { crossCheck } from './checks/cross-check.ts';
-import type { Draft } from './checks/draft.ts';
-import { dexSwitch } from './dex-switches.ts';
-import { withDefaults } from './effective.ts';
-import { ConfigError, type Finding, isError, type Path, type Position } from './finding.ts';
-import { applyDexDefaults, applyFlags, type Overrides } from './overrides.ts';
-import { validate } from './read/validate.ts';
+import type { Format } from '../../config/inspect.ts';
+import { inspect } from '../../config/inspect.ts';
+import { applySessionDefaults } from '../../login/config.ts';
+import { applyOauth2Defaults } from '../../oidc/config.ts';
+import { applyWebDefaults } from '../../web/config.ts';
+import { problemsOf } from './checks.ts';
+import type { Draft } from './draft.ts';
+import { dexSwitch } from '../../config/dex-switches.ts';
+import { ConfigError, type Finding, isError, type Path, type Position } from '../../config/finding.ts';
+import { applyFlags, type Overrides } from './address-flags.ts';
 import { type Config, configSchema } from './schema.ts';
-import { Source } from './source.ts';
-
-export { ConfigError, type Overrides };
+import type { Source } from '../../config/source.ts';
 
 interface LoadOptions extends Overrides {
   /** For commands that only decide policy: a secret that cannot be had gets a stand-in. Never serve the result. */
@@ -33,14 +34,17 @@ export function inspectConfig(
   { withoutSecrets, ...overrides }: LoadOptions = {},
 ): { source: Source; config?: Config } {
   const expand = dexSwitch(env, 'DEX_EXPAND_ENV') ?? true;
-  const source = new Source(file, configSchema, { env, expand, withoutSecrets });
-  if (source.data === undefined) return { source };
-  const data = source.data as Record<string, unknown>;
-  applyFlags(data, overrides, source.reading);
-  applyDexDefaults(data, env);
-  const config = validate(configSchema, data, source.reading);
-  crossCheck(withDefaults(source.shape, data) as Draft, config, env, source.reading);
-  return { source, config };
+  const format: Format<Config> = {
+    schema: configSchema,
+    prepare(data, reading) {
+      applyFlags(data, overrides, reading);
+      applyWebDefaults(data);
+      applySessionDefaults(data, env);
+      applyOauth2Defaults(data, env);
+    },
+    check: (draft, config, hasFailed) => problemsOf(draft as Draft, config, env, hasFailed),
+  };
+  return inspect(file, format, { env, expand, withoutSecrets });
 }
 
 /** Throws a `ConfigError` with every finding, if one of them is an error. */

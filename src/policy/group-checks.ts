@@ -1,10 +1,13 @@
-import type { Path, Problem } from '../finding.ts';
-import { LOCAL_CONNECTOR } from '../../catalog/connector-config.ts';
-import { oneOf } from '../suggest.ts';
-import { appsOf, type Evidence, warning } from './draft.ts';
+import type { Path, Problem } from '../config/finding.ts';
+import { warning } from '../config/finding.ts';
+import { oneOf } from '../config/suggest.ts';
+import type { AccessRule, PlacedApp } from './config.ts';
 
-interface Supplier {
+/** A connector, as a source of groups. */
+export interface GroupSource {
   id: string;
+  /** Its groups are written in the config. */
+  local: boolean;
   /** Undefined while the connector's own keys have mistakes. */
   supplies(group: string): boolean | undefined;
 }
@@ -17,21 +20,14 @@ interface GroupRule {
   grants: boolean;
 }
 
-function suppliersOf({ draft, facts }: Evidence): Supplier[] {
-  const suppliers = draft.connectors.map(({ id, scim }, index): Supplier => ({
-    id,
-    supplies: () => scim !== undefined || facts[index]?.deliversGroups,
-  }));
-  if (!draft.enablePasswordDB) return suppliers;
-  const localGroups = new Set(draft.staticPasswords.flatMap(({ groups }) => groups));
-  return [...suppliers, { id: LOCAL_CONNECTOR, supplies: (group) => localGroups.has(group) }];
-}
-
-function* groupProblems({ path, groups, connector, grants }: GroupRule, all: Supplier[]): Generator<Problem> {
+function* groupProblems(
+  { path, groups, connector, grants }: GroupRule,
+  all: GroupSource[],
+): Generator<Problem> {
   const usable = all.filter(({ id }) => connector === undefined || id === connector);
-  const names = (some: Supplier[]): string => oneOf(some.map(({ id }) => `"${id}"`));
+  const names = (some: GroupSource[]): string => oneOf(some.map(({ id }) => `"${id}"`));
   if (usable.length > 0 && usable.every((one) => groups.every((group) => one.supplies(group) === false))) {
-    const onlyLocal = usable.every(({ id }) => id === LOCAL_CONNECTOR);
+    const onlyLocal = usable.every(({ local }) => local);
     yield warning(
       path,
       onlyLocal
@@ -40,9 +36,7 @@ function* groupProblems({ path, groups, connector, grants }: GroupRule, all: Sup
     );
   }
   // The operator writes the local groups, so they are never look-alikes.
-  const rivals = usable.filter(
-    (one) => one.id !== LOCAL_CONNECTOR && groups.some((group) => one.supplies(group)),
-  );
+  const rivals = usable.filter((one) => !one.local && groups.some((group) => one.supplies(group)));
   if (grants && rivals.length > 1) {
     yield warning(
       path,
@@ -51,16 +45,19 @@ function* groupProblems({ path, groups, connector, grants }: GroupRule, all: Sup
   }
 }
 
-export function* groupRuleProblems(evidence: Evidence): Generator<Problem> {
-  const { draft } = evidence;
-  const suppliers = suppliersOf(evidence);
-  const ownGroups = new Set(draft.staticClients.flatMap((client) => client.clientCredentialsClaims.groups));
-  for (const { app, path } of appsOf(draft)) {
+/** `ownGroups` are those of the clients that act for themselves. */
+export function* groupRuleProblems(
+  accessRules: AccessRule[],
+  apps: PlacedApp[],
+  sources: GroupSource[],
+  ownGroups: Set<string>,
+): Generator<Problem> {
+  for (const { app, path } of apps) {
     const { allowedConnectors: allowed } = app;
-    const usable = suppliers.filter(({ id }) => allowed.length === 0 || allowed.includes(id));
+    const usable = sources.filter(({ id }) => allowed.length === 0 || allowed.includes(id));
     for (const [index, { groupName, connector, roleName, roleId }] of app.roleAssignments.entries()) {
       const place = [...path, 'roleAssignments', index];
-      if (suppliers.some(({ id }) => id === connector) && !usable.some(({ id }) => id === connector)) {
+      if (sources.some(({ id }) => id === connector) && !usable.some(({ id }) => id === connector)) {
         const fix = 'add it to allowedConnectors, or remove the rule';
         yield warning(
           [...place, 'connector'],
@@ -77,7 +74,7 @@ export function* groupRuleProblems(evidence: Evidence): Generator<Problem> {
       yield* groupProblems({ path: [...place, 'groupName'], groups: [groupName], connector, grants }, usable);
     }
   }
-  for (const [index, { groups = [], connector, allow }] of draft.accessRules.entries()) {
+  for (const [index, { groups = [], connector, allow }] of accessRules.entries()) {
     if (
       groups.length === 0 ||
       groups.some((group) => group === 'any' || group === '*' || ownGroups.has(group))
@@ -89,6 +86,6 @@ export function* groupRuleProblems(evidence: Evidence): Generator<Problem> {
       const fix = 'write any, in lower case, for everyone, or test user.groups in when';
       yield warning(path, `this matches only a group named "${literal}"; ${fix}`);
     }
-    yield* groupProblems({ path, groups, connector, grants: allow !== undefined }, suppliers);
+    yield* groupProblems({ path, groups, connector, grants: allow !== undefined }, sources);
   }
 }

@@ -1,80 +1,40 @@
-import { dexSwitch } from '../dex-switches.ts';
-import type { Level, Path, Problem } from '../finding.ts';
+import type { ConnectorFacts } from '../../../connectors/connector.ts';
+import { dexSwitch } from '../../config/dex-switches.ts';
+import type { HasFailed, Problem } from '../../config/finding.ts';
 import { LOCAL_CONNECTOR } from '../../catalog/connector-config.ts';
-import { closest, oneOf } from '../suggest.ts';
-import { appsOf, error, type Evidence, slip } from './draft.ts';
+import { error, keyOf, slip } from '../../config/finding.ts';
+import { duplicateProblems, Ids } from '../../config/ids.ts';
+import type { GroupSource } from '../../policy/group-checks.ts';
+import { appsOf } from './draft.ts';
+import type { Draft } from './draft.ts';
 
-const MOST_LISTED = 8;
-const MOST_SUGGESTIONS = 50;
-
-/** The ids of one kind of thing. `open` says that the gRPC API can add more. */
-class Ids {
-  private readonly ids: Set<string>;
-  private misses = 0;
-
-  constructor(
-    private readonly kind: string,
-    ids: string[],
-    private readonly open: boolean,
-  ) {
-    this.ids = new Set(ids);
-  }
-
-  *expect(id: string | undefined, path: Path, level: Level): Generator<Problem> {
-    if (id === undefined || this.ids.has(id)) return;
-    const meant = ++this.misses <= MOST_SUGGESTIONS ? closest(id, this.ids) : undefined;
-    const few = this.ids.size > 0 && this.ids.size <= MOST_LISTED;
-    const fix = meant
-      ? `did you mean "${meant}"?`
-      : few
-        ? `use ${oneOf([...this.ids])}`
-        : 'add it, or remove this';
-    const unless = this.open ? ' in this file' : '';
-    yield {
-      level: this.open ? 'warning' : level,
-      path,
-      message: `no ${this.kind}${unless} has the id "${id}"; ${fix}`,
-    };
-  }
-
-  *expectAll(ids: string[] = [], path: Path): Generator<Problem> {
-    for (const [index, id] of ids.entries()) if (id !== '*') yield* this.expect(id, [...path, index], 'slip');
-  }
-}
-
-function* repeats(kind: string, named: [name: string, path: Path][]): Generator<Problem> {
-  const seen = new Set<string>();
-  for (const [name, path] of named) {
-    if (seen.has(name))
-      yield error(path, `an earlier ${kind} has the ${String(path.at(-1))} "${name}"; choose another`);
-    seen.add(name);
-  }
-}
-
-export function* duplicateProblems({ draft }: Evidence): Generator<Problem> {
-  const { connectors, accessRules, enablePasswordDB } = draft;
-  yield* repeats(
+/** Sessions and stored roles know an app by its id alone, whatever it speaks. */
+export function duplicateAppProblems(draft: Draft): Generator<Problem> {
+  return duplicateProblems(
     'app',
     appsOf(draft).map(({ app, path }) => [app.id, [...path, 'id']]),
   );
-  yield* repeats(
-    'connector',
-    connectors.map(({ id }, index) => [id, ['connectors', index, 'id']]),
-  );
-  yield* repeats(
-    'rule',
-    accessRules.map(({ name }, index) => [name, ['accessRules', index, 'name']]),
-  );
-  const local = connectors.findIndex(({ id }) => id === LOCAL_CONNECTOR);
-  if (enablePasswordDB && local >= 0) {
-    yield error(
-      ['connectors', local, 'id'],
-      `enablePasswordDB takes the id "${LOCAL_CONNECTOR}"; choose another`,
-    );
+}
+
+export function* sharedAddressProblems({ web, telemetry, grpc }: Draft): Generator<Problem> {
+  const addresses: [string[], string | undefined][] = [
+    [['web', 'http'], web.http],
+    [['web', 'https'], web.https],
+    [['telemetry', 'http'], telemetry.http],
+    [['grpc', 'addr'], grpc.addr],
+  ];
+  for (const [index, [path, address]] of addresses.entries()) {
+    const [taken] = addresses.slice(0, index).find(([, other]) => other === address) ?? [];
+    if (taken && address && !address.endsWith(':0'))
+      yield error(path, `${keyOf(taken)} listens here too; choose another port`);
   }
 }
 
-export function* connectorNameProblems({ draft, env, hasFailed }: Evidence): Generator<Problem> {
+export function* connectorNameProblems(
+  draft: Draft,
+  env: NodeJS.ProcessEnv,
+  hasFailed: HasFailed,
+): Generator<Problem> {
   const { connectors, enablePasswordDB, accessRules, oauth2 } = draft;
   const ids = [...connectors.map(({ id }) => id), ...(enablePasswordDB ? [LOCAL_CONNECTOR] : [])];
   const open = dexSwitch(env, 'DEX_API_CONNECTORS_CRUD') ?? false;
@@ -99,7 +59,11 @@ export function* connectorNameProblems({ draft, env, hasFailed }: Evidence): Gen
   }
 }
 
-export function* clientNameProblems({ draft, facts, hasFailed }: Evidence): Generator<Problem> {
+export function* clientNameProblems(
+  draft: Draft,
+  facts: (ConnectorFacts | undefined)[],
+  hasFailed: HasFailed,
+): Generator<Problem> {
   if (hasFailed(['staticClients'])) return;
   const { staticClients } = draft;
   const open = draft.grpc.addr !== undefined;
@@ -137,4 +101,15 @@ export function* clientNameProblems({ draft, facts, hasFailed }: Evidence): Gene
       }
     }
   }
+}
+
+export function groupSourcesOf(draft: Draft, facts: (ConnectorFacts | undefined)[]): GroupSource[] {
+  const sources = draft.connectors.map(({ id, scim }, index): GroupSource => ({
+    id,
+    local: id === LOCAL_CONNECTOR,
+    supplies: () => scim !== undefined || facts[index]?.deliversGroups,
+  }));
+  if (!draft.enablePasswordDB) return sources;
+  const localGroups = new Set(draft.staticPasswords.flatMap(({ groups }) => groups));
+  return [...sources, { id: LOCAL_CONNECTOR, local: true, supplies: (group) => localGroups.has(group) }];
 }

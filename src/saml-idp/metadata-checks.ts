@@ -1,8 +1,8 @@
 import { messageOf } from '../../connectors/failure.ts';
 import { expiryNotice } from '../../connectors/kit/saml/expiry.ts';
 import { instant } from '../../connectors/kit/saml/markup.ts';
-import { error, warning } from '../config/checks/draft.ts';
 import type { Path, Problem } from '../config/finding.ts';
+import { error, warning } from '../config/finding.ts';
 import type { SamlApp } from './config.ts';
 import { quote } from '../policy/candidate.ts';
 import { profileOfConfig, type Profile } from './profile.ts';

@@ -1,0 +1,32 @@
+import { messageOf } from '../../../connectors/failure.ts';
+import type { Reading } from '../../config/read/reading.ts';
+import type { Written } from '../../config/written.ts';
+import { parseListenAddress } from '../../inbound/address.ts';
+
+/** The addresses that `serve` takes as flags. */
+export interface Overrides {
+  webHttp?: string;
+  webHttps?: string;
+  telemetry?: string;
+  grpc?: string;
+}
+
+const FLAGS: [keyof Overrides, flag: string, section: string, key: string][] = [
+  ['webHttp', '--web-http-addr', 'web', 'http'],
+  ['webHttps', '--web-https-addr', 'web', 'https'],
+  ['telemetry', '--telemetry-addr', 'telemetry', 'http'],
+  ['grpc', '--grpc-addr', 'grpc', 'addr'],
+];
+
+export function applyFlags(data: Written, overrides: Overrides, reading: Reading): void {
+  for (const [name, flag, section, key] of FLAGS) {
+    const address = overrides[name];
+    if (!address) continue;
+    data[section] = { ...(data[section] as Written | undefined), [key]: address };
+    try {
+      parseListenAddress(address);
+    } catch (error) {
+      reading.fail([section, key], `${flag}: ${messageOf(error)}`);
+    }
+  }
+}

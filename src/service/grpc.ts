@@ -1,0 +1,37 @@
+import { HashQueue } from '../accounts/hasher.ts';
+import type { Calls } from '../grpc/call.ts';
+import { clientCalls } from '../grpc/client-calls.ts';
+import { connectorCalls, unlessSwitchedOff } from '../grpc/connector-calls.ts';
+import { passwordCalls } from '../grpc/password-calls.ts';
+import { providerCalls } from '../grpc/provider-calls.ts';
+import { startGrpc } from '../grpc/server.ts';
+import type { Broker, Surroundings } from './broker.ts';
+
+/** Serves the API for whichever broker is current at each call. */
+export function serveGrpc(
+  current: () => Broker,
+  { store, observer, log }: Surroundings,
+  env: NodeJS.ProcessEnv,
+): ReturnType<typeof startGrpc> {
+  const queue = new HashQueue();
+  function calls(): Calls {
+    const { config, host, accounts, directory, signOut, grants, discovery, url } = current();
+    const { staticClients, samlApps, connectors, enablePasswordDB } = config;
+    const ofConnectors = connectorCalls({
+      connectors,
+      enablePasswordDB,
+      host,
+      store,
+      directory,
+      signOut,
+      url,
+    });
+    return {
+      ...clientCalls({ staticClients, samlApps, store, grants }),
+      ...passwordCalls({ accounts, queue, signOut, store }),
+      ...unlessSwitchedOff(ofConnectors, env),
+      ...providerCalls({ discovery, grants }),
+    };
+  }
+  return startGrpc({ calls, settings: () => current().config.grpc, store, observer, log });
+}
