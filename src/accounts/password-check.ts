@@ -6,8 +6,8 @@ import type { LocalAccount } from './config.ts';
 import { siteOf, subscriberOf } from '../web/client-address.ts';
 import { localAccountId, loginKey } from './accounts.ts';
 import type { Accounts } from './accounts.ts';
-import { Allowance, MINUTE } from '../web/attempt-limit.ts';
-import { HashQueue, matches } from './hasher.ts';
+import { AttemptCounter, MINUTE } from '../web/attempt-limit.ts';
+import { HashQueue, matches } from './hash-queue.ts';
 
 const windowMs = 15 * MINUTE;
 const FROM_ONE_SOURCE = { name: 'wrong passwords for one login from one address', tries: 10, windowMs };
@@ -37,7 +37,7 @@ export class PasswordCheck {
       const spent = await this.#spend(loginKey(login), knownBrowser ?? subscriberOf(clientAddress));
       const [account, cost] = await Promise.all([this.accounts.find(login), this.accounts.highestCost()]);
       if ((await matches(password, account?.hash, cost)) && account) {
-        await Promise.all(spent.map((allowance) => allowance.giveBack()));
+        await Promise.all(spent.map((counter) => counter.giveBack()));
         return account;
       }
       // What was typed is not logged: it may be a password in the wrong field.
@@ -49,10 +49,10 @@ export class PasswordCheck {
     });
   }
 
-  async #spend(login: string, source: string): Promise<Allowance[]> {
-    const own = new Allowance(this.parts, FROM_ONE_SOURCE, login, source);
-    const address = new Allowance(this.parts, FOR_ANY_LOGIN, source);
-    const account = new Allowance(this.parts, FROM_ALL_SOURCES, login);
+  async #spend(login: string, source: string): Promise<AttemptCounter[]> {
+    const own = new AttemptCounter(this.parts, FROM_ONE_SOURCE, login, source);
+    const address = new AttemptCounter(this.parts, FOR_ANY_LOGIN, source);
+    const account = new AttemptCounter(this.parts, FROM_ALL_SOURCES, login);
     // First, so that an address over its limit cannot fill the store with counters.
     await address.spend();
     const underAttack = (await account.used()) >= FROM_ALL_SOURCES.tries;

@@ -18,7 +18,7 @@ import type { KnownBrowser } from './known-browser.ts';
 import { INVALID_CREDENTIALS } from './password-check.ts';
 import { retryAfter } from '../web/form-retry.ts';
 import type { Retry } from '../web/form-retry.ts';
-import { PASSWORD_PATH } from './upstream.ts';
+import { PASSWORD_PATH } from './local-connector.ts';
 
 interface Parts {
   logins: Logins;

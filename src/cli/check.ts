@@ -7,7 +7,7 @@ import { type Finding, formatFinding, isError } from '../config/finding.ts';
 import { inspectConfig } from '../service/config/load.ts';
 import { visible } from '../telemetry/quoted.ts';
 import { type AddressFlags, overridesOf, withAddressFlags } from './address-flags.ts';
-import { counted, jsonLines, printErrorLines, printLines } from './policy/terminal.ts';
+import { counted, jsonLines, printErrorLines, printLines } from './terminal.ts';
 
 type Shown = Finding & { excerpt: Excerpt | undefined };
 

@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { Command, InvalidArgumentError } from 'commander';
-import { printLines } from './policy/terminal.ts';
+import { printLines } from './terminal.ts';
 
 const DEFAULT_PORT = 5555;
 

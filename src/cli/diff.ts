@@ -1,13 +1,13 @@
 import { Command } from 'commander';
+import { quote } from '../policy/quote.ts';
 import type { LoadedConfig } from '../service/config/load.ts';
-import { quote } from '../policy/candidate.ts';
 import type { Store } from '../store/store.ts';
 import { Directory } from '../directory/directory.ts';
 import { ScimSnapshot } from '../directory/scim-snapshot.ts';
 import { withApiEntries } from './policy/api-entries.ts';
-import { compareConfigs, type Change } from './policy/changes.ts';
-import { loadForStore, loadPolicy, orElse, withStore } from './policy/stored.ts';
-import { counted, printErrorLines, report, tableLines } from './policy/terminal.ts';
+import { compareConfigs, type Change } from './policy/access-changes.ts';
+import { loadForStore, loadPolicy, orElse, withStore } from './store-access.ts';
+import { counted, printErrorLines, report, tableLines } from './terminal.ts';
 
 /** The shape that `diff --json` prints. */
 interface Comparison {
@@ -35,7 +35,7 @@ async function compare(store: Store, before: LoadedConfig, after: LoadedConfig):
     changes: [],
   };
   for await (const user of directory.all()) {
-    const changes = changesFor(pushed.withStanding(user));
+    const changes = changesFor(pushed.withScimState(user));
     comparison.usersCompared++;
     if (changes.length > 0) comparison.usersAffected++;
     if (changes.length > 0 && user.identity.groups.length === 0) comparison.usersWithoutGroups++;

@@ -3,7 +3,7 @@ import { formatFinding } from '../config/finding.ts';
 import { loadConfig } from '../service/config/load.ts';
 import { type AddressFlags, overridesOf, withAddressFlags } from './address-flags.ts';
 import type { Examination } from './doctor/examine.ts';
-import { jsonLines, printLines } from './policy/terminal.ts';
+import { jsonLines, printLines } from './terminal.ts';
 
 function* linesOf({ subject, results, consoleValues }: Examination): Generator<string> {
   yield subject;

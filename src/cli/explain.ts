@@ -1,18 +1,18 @@
 import { Command, InvalidArgumentError, Option } from 'commander';
 import type { Json } from '../../connectors/services.ts';
+import { quote } from '../policy/quote.ts';
 import type { LoadedConfig } from '../service/config/load.ts';
-import { quote } from '../policy/candidate.ts';
-import type { Step } from '../telemetry/story.ts';
+import type { Step } from '../telemetry/open-trace.ts';
 import { lacksAny, tryApiEntries, withApiEntries } from './policy/api-entries.ts';
 import { describe, type Description } from './policy/described-user.ts';
 import { explain, formatExplanation } from './policy/explanation.ts';
-import { fieldLines, verdictLines } from './policy/layout.ts';
-import { DEFAULT_SCOPE } from './policy/outcome.ts';
-import { isStoreMissing, loadForStore, loadPolicy, orElse, withStore } from './policy/stored.ts';
+import { fieldLines, verdictLines } from '../telemetry/field-lines.ts';
+import { DEFAULT_SCOPE } from './policy/dry-run.ts';
+import { isStoreMissing, loadForStore, loadPolicy, orElse, withStore } from './store-access.ts';
 import { capturedSubject, describedSubject, storedSubject } from './policy/subjects.ts';
 import type { Rejection, Subject } from './policy/subjects.ts';
 import { asUsage, chooseApp } from './policy/targets.ts';
-import { report } from './policy/terminal.ts';
+import { report } from './terminal.ts';
 
 type Claims = Record<string, Json>;
 

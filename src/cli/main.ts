@@ -2,7 +2,7 @@
 import { Command, CommanderError } from 'commander';
 import { VERSION } from '../telemetry/version.ts';
 import { errorLines, usageErrorLines } from './errors.ts';
-import { printErrorLines } from './policy/terminal.ts';
+import { printErrorLines } from './terminal.ts';
 
 const WRONG_USAGE = 2;
 

@@ -3,9 +3,9 @@ import type { LoadedConfig } from '../service/config/load.ts';
 import { lacksAny, tryApiEntries } from './policy/api-entries.ts';
 import { blankApplicant, describe } from './policy/described-user.ts';
 import { explain, formatRules, type Explanation } from './policy/explanation.ts';
-import { loadPolicy } from './policy/stored.ts';
+import { loadPolicy } from './store-access.ts';
 import { BadChoice, choose, chooseApp, connectorsOf } from './policy/targets.ts';
-import { report } from './policy/terminal.ts';
+import { report } from './terminal.ts';
 import { loadTestCases, mismatches, type TestCase } from './policy/test-cases.ts';
 
 /** An entry of `test --json`. */

@@ -1,14 +1,14 @@
 import { Command } from 'commander';
 import { encodeSubject } from '../directory/subject.ts';
-import { quote } from '../policy/candidate.ts';
+import { quote } from '../policy/quote.ts';
 import type { Store } from '../store/store.ts';
 import { Traces, type Trace } from '../telemetry/trace.ts';
 import { foldCase } from '../directory/tables.ts';
 import { AdvisedError } from './errors.ts';
-import { loadForStore, onlyOne, orElse, personName, withStore } from './policy/stored.ts';
+import { loadForStore, onlyOne, orElse, personName, withStore } from './store-access.ts';
 import { asUsage, BadChoice } from './policy/targets.ts';
-import { report } from './policy/terminal.ts';
-import { traceStory } from './trace-story.ts';
+import { report } from './terminal.ts';
+import { traceReport } from '../telemetry/trace-report.ts';
 
 interface Options {
   user?: string;
@@ -74,7 +74,7 @@ async function run(file: string, given: string | undefined, options: Options): P
       user === undefined ? byReference(store, reference) : byUser(store, user, connector),
     ),
   );
-  await report(options, trace, () => traceStory(trace));
+  await report(options, trace, () => traceReport(trace));
 }
 
 export function command(): Command {

@@ -2,12 +2,12 @@ import { Command, Option } from 'commander';
 import { Directory } from '../directory/directory.ts';
 import { Roster } from '../directory/roster.ts';
 import { withApiEntries } from './policy/api-entries.ts';
-import { fieldLines } from './policy/layout.ts';
-import { withBroker } from './policy/offline-broker.ts';
-import { loadForStore, orElse, USERS_IN_THE_LOG, withStore } from './policy/stored.ts';
+import { fieldLines } from '../telemetry/field-lines.ts';
+import { withMinimalBroker } from './minimal-broker.ts';
+import { loadForStore, orElse, USERS_IN_THE_LOG, withStore } from './store-access.ts';
 import { asUsage, choose, connectorsOf } from './policy/targets.ts';
-import { printLines, report } from './policy/terminal.ts';
-import { ACTIONS, add, type Done, type NewUser } from './users/actions.ts';
+import { printLines, report } from './terminal.ts';
+import { ACTIONS, add, type ActionResult, type NewUser } from './users/actions.ts';
 import type { UserAdmin } from './users/actions.ts';
 import { findUser } from './users/find.ts';
 import { readPassword } from './users/read-password.ts';
@@ -56,10 +56,10 @@ async function show(file: string, text: string, options: Options): Promise<void>
 async function change(
   file: string,
   options: Options,
-  act: (admin: UserAdmin) => Promise<Done>,
+  act: (admin: UserAdmin) => Promise<ActionResult>,
 ): Promise<void> {
   const source = loadForStore(file);
-  const work = withBroker(source, {}, ({ catalog, directory, signOut }, store) =>
+  const work = withMinimalBroker(source, {}, ({ catalog, directory, signOut }, store) =>
     act({ config: source.config, catalog, directory, signOut, store }),
   );
   const { message, ...done } = await orElse(USERS_IN_THE_LOG, work);

@@ -6,7 +6,7 @@ import type { HasFailed, Problem } from './finding.ts';
 import { keyOf, warning } from './finding.ts';
 import type { Reading } from './read/reading.ts';
 import { validate } from './read/validate.ts';
-import type { Surroundings } from './read/value-reader.ts';
+import type { ValueSources } from './read/value-reader.ts';
 import { Source } from './source.ts';
 import type { Written } from './written.ts';
 
@@ -15,8 +15,8 @@ export interface Format<Config> {
   schema: z.ZodType<Config>;
   /** May change what was read before the schema sees it. */
   prepare(data: Written, reading: Reading): void;
-  /** The checks between keys. `draft` has its defaults but is not parsed, so it exists whatever the mistakes. */
-  check(draft: unknown, config: Config | undefined, hasFailed: HasFailed): Iterable<Problem>;
+  /** The checks between keys. `unparsed` has its defaults, and it exists whatever the mistakes. */
+  check(unparsed: unknown, config: Config | undefined, hasFailed: HasFailed): Iterable<Problem>;
 }
 
 /** For the certificates that their own section has said nothing about. */
@@ -35,9 +35,9 @@ function* expiryWarnings(reading: Reading): Generator<Problem> {
 export function inspect<Config>(
   file: string,
   format: Format<Config>,
-  surroundings: Surroundings,
+  sources: ValueSources,
 ): { source: Source; config?: Config } {
-  const source = new Source(file, format.schema, surroundings);
+  const source = new Source(file, format.schema, sources);
   const { data, shape, reading } = source;
   if (data === undefined) return { source };
   format.prepare(data as Written, reading);

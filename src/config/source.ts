@@ -5,7 +5,7 @@ import { withoutUrlPasswords } from './effective.ts';
 import { type Finding, keyOf, type Path, type Position, type Problem } from './finding.ts';
 import { Reading } from './read/reading.ts';
 import { TreeReader } from './read/tree-reader.ts';
-import type { Surroundings } from './read/value-reader.ts';
+import type { ValueSources } from './read/value-reader.ts';
 import { parseTree } from './read/yaml-tree.ts';
 import { type Shape, shapeOf } from './shape.ts';
 
@@ -21,7 +21,7 @@ export class Source {
   constructor(
     readonly file: string,
     schema: z.ZodType,
-    surroundings: Surroundings,
+    sources: ValueSources,
   ) {
     this.shape = shapeOf(schema);
     try {
@@ -41,7 +41,7 @@ export class Source {
       for (const { message, offset } of tree) this.reading.fail([], message, offset);
     } else {
       this.reading.place([], tree.from);
-      this.data = new TreeReader(this.shape, this.reading, surroundings).read(tree) ?? undefined;
+      this.data = new TreeReader(this.shape, this.reading, sources).read(tree) ?? undefined;
     }
   }
 

@@ -1,6 +1,6 @@
 import type { Context } from 'koa';
 import * as openid from 'openid-client';
-import { traceStory } from '../cli/trace-story.ts';
+import { traceReport } from '../telemetry/trace-report.ts';
 import { decodeSubject } from '../directory/subject.ts';
 import type { Trace, Traces } from '../telemetry/trace.ts';
 import type { Site } from './site.ts';
@@ -21,7 +21,7 @@ export async function serveApp(site: Site, { issuer, secret, configFile, traces 
     execute: [openid.allowInsecureRequests],
   });
   const show = (ctx: Context, outcome: object, trace: Trace | undefined): void =>
-    site.show(ctx, 'outcome', { ...outcome, trace: trace && traceStory(trace).join('\n') });
+    site.show(ctx, 'outcome', { ...outcome, trace: trace && traceReport(trace).join('\n') });
 
   site.serve({
     '/': (ctx) => site.show(ctx, 'home', { configFile }),

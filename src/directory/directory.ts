@@ -2,14 +2,14 @@ import type { Identity } from '../../connectors/connector.ts';
 import { decodeSubject } from './subject.ts';
 import type { Applicant } from '../policy/decision.ts';
 import type { Store } from '../store/store.ts';
-import { Awaited } from './unlinked-users.ts';
-import { Links } from './links.ts';
-import { vouchedEmail } from './matching.ts';
+import { UnlinkedUsers } from './unlinked-users.ts';
+import { ScimLinks } from './scim-links.ts';
+import { vouchedEmail } from './identity-matching.ts';
 import { snapshotOf } from './stored-identity.ts';
-import { standingOf } from './scim-membership.ts';
+import { scimStateOf } from './scim-state.ts';
 import { keyOf, tags, userTables, type UserTables } from './tables.ts';
 import { knownUser, type StoredUser, type UserRecord, type UserSource } from './user.ts';
-import { afterVisit, newerRolesAt, withKnownEmail, type Visit } from './login-record.ts';
+import { recordAfter, newerRolesAt, withKnownEmail, type AllowedLogin } from './login-record.ts';
 
 /** What the policy needs to know of a person. `identity` has gained the doubts that the directory raises. */
 interface Found extends Pick<Applicant, 'identity' | 'user' | 'blockDoubt'> {
@@ -20,16 +20,16 @@ interface Found extends Pick<Applicant, 'identity' | 'user' | 'blockDoubt'> {
 /** The people who have signed in or were provisioned, by connector and upstream id. */
 export class Directory {
   readonly tables: UserTables;
-  readonly links: Links;
-  readonly #awaited: Awaited;
+  readonly links: ScimLinks;
+  readonly #unlinked: UnlinkedUsers;
 
   constructor(
     store: Store,
     readonly now: () => number,
   ) {
     this.tables = userTables(store);
-    this.links = new Links(this.tables);
-    this.#awaited = new Awaited(this.tables, this.links);
+    this.links = new ScimLinks(this.tables);
+    this.#unlinked = new UnlinkedUsers(this.tables, this.links);
   }
 
   /**
@@ -44,9 +44,9 @@ export class Directory {
       connector.scim && this.links.resolve(connector, named),
     ]);
     const record = accepted ?? stored;
-    const scim = scimUser && (await standingOf(this.tables, scimUser, assertedAt));
-    const suspicion = await this.#awaited.suspicionOf(connector, named, Boolean(connector.scim) && !scim);
-    const { blocked, blockDoubt, groupsDoubt = identity.groupsDoubt } = suspicion;
+    const scim = scimUser && (await scimStateOf(this.tables, scimUser, assertedAt));
+    const doubts = await this.#unlinked.doubtsAbout(connector, named, Boolean(connector.scim) && !scim);
+    const { blocked, blockDoubt, groupsDoubt = identity.groupsDoubt } = doubts;
     const user = { ...knownUser(record, scim), newerRolesAt: newerRolesAt(record, assertedAt) };
     user.disabled ||= blocked === true;
     return {
@@ -57,13 +57,13 @@ export class Directory {
     };
   }
 
-  async remember(visit: Visit): Promise<void> {
-    const { connectorId, identity, record: seen } = visit;
-    if (seen && !afterVisit(seen, visit, this.now())) return;
+  async remember(login: AllowedLogin): Promise<void> {
+    const { connectorId, identity, record: seen } = login;
+    if (seen && !recordAfter(seen, login, this.now())) return;
     await this.tables.users.update(keyOf(connectorId, identity.userId), (current) => {
       // A record that was there a moment ago has been deleted, and stays so.
       if (seen && !current) return undefined;
-      return afterVisit(current ?? this.blank(connectorId, identity.userId), visit, this.now());
+      return recordAfter(current ?? this.blank(connectorId, identity.userId), login, this.now());
     });
   }
 
@@ -87,7 +87,7 @@ export class Directory {
       (connectorId ?? record.connectorId) === record.connectorId;
     const exact = (bySubject ? [bySubject] : byId).filter(wanted);
     const records = exact.length > 0 ? exact : (await this.#tagged(tags.email(text))).filter(wanted);
-    return Promise.all(records.map((record) => this.#withStanding(record)));
+    return Promise.all(records.map((record) => this.#withScimState(record)));
   }
 
   blank(connectorId: string, userId: string): UserRecord {
@@ -133,10 +133,10 @@ export class Directory {
     return records;
   }
 
-  async #withStanding(record: UserRecord): Promise<StoredUser> {
+  async #withScimState(record: UserRecord): Promise<StoredUser> {
     const scimUser = await this.links.existing(record.connectorId, record.identity.userId);
     return scimUser
-      ? { ...record, scim: await standingOf(this.tables, scimUser, record.assertedAt) }
+      ? { ...record, scim: await scimStateOf(this.tables, scimUser, record.assertedAt) }
       : record;
   }
 }

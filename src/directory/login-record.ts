@@ -1,17 +1,17 @@
 import type { Identity } from '../../connectors/connector.ts';
-import type { Admitting } from '../policy/agreement.ts';
+import type { AllowedAtApp } from '../policy/decision-intersection.ts';
 import { snapshotOf } from './stored-identity.ts';
 import type { UserRecord } from './user.ts';
 
 /** An allowed decision. */
-export interface Visit {
+export interface AllowedLogin {
   connectorId: string;
   identity: Identity;
   /** When the upstream gave `identity`. */
   assertedAt: number;
   /** As the decision saw it. */
   record: UserRecord | undefined;
-  admitting: Admitting[];
+  admitting: AllowedAtApp[];
   isLogin: boolean;
 }
 
@@ -33,7 +33,7 @@ export function withKnownEmail(identity: Identity, record: UserRecord | undefine
     : identity;
 }
 
-function withRoles(record: UserRecord, { admitting, assertedAt }: Visit): UserRecord {
+function withRoles(record: UserRecord, { admitting, assertedAt }: AllowedLogin): UserRecord {
   const next = { ...record };
   const times = new Map(Object.entries(record.rolesAssertedAt ?? {}));
   for (const { app, decision } of admitting) {
@@ -49,10 +49,10 @@ function withRoles(record: UserRecord, { admitting, assertedAt }: Visit): UserRe
 }
 
 /** Older word never overwrites newer, whichever way it comes. Undefined when there is nothing to write. */
-export function afterVisit(record: UserRecord, visit: Visit, now: number): UserRecord | undefined {
-  const { identity, assertedAt, isLogin } = visit;
+export function recordAfter(record: UserRecord, login: AllowedLogin, now: number): UserRecord | undefined {
+  const { identity, assertedAt, isLogin } = login;
   const isLatest = assertedAt >= (record.assertedAt ?? 0);
-  const next = { ...withRoles(record, visit), ...(isLatest && snapshotOf(withKnownEmail(identity, record))) };
+  const next = { ...withRoles(record, login), ...(isLatest && snapshotOf(withKnownEmail(identity, record))) };
   if (!isLogin && JSON.stringify(next) === JSON.stringify(record)) return undefined;
   return { ...next, ...(isLatest && { assertedAt }), ...(isLogin && { lastLoginAt: now }) };
 }

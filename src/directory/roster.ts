@@ -63,7 +63,7 @@ export class Roster {
     const pushed = await ScimSnapshot.read(tables, connectorId);
     const linked = new Set<string | undefined>();
     for await (const record of this.directory.all(connectorId)) {
-      const user = pushed.withStanding(record);
+      const user = pushed.withScimState(record);
       linked.add(user.scim?.id);
       yield listedUser(user);
     }

@@ -1,5 +1,5 @@
-import { governing } from './links.ts';
-import { standingIn } from './scim-membership.ts';
+import { governingScimUser } from './scim-links.ts';
+import { scimStateIn } from './scim-state.ts';
 import { foldCase, keyOf, namesInIndex, type ScimGroup, type ScimUser, type UserTables } from './tables.ts';
 import type { StoredUser, UserRecord } from './user.ts';
 
@@ -19,16 +19,16 @@ export class ScimSnapshot {
     return snapshot;
   }
 
-  withStanding(record: UserRecord): StoredUser {
+  withScimState(record: UserRecord): StoredUser {
     const { connectorId, identity, assertedAt } = record;
     const named = this.#about.get(foldCase(identity.userId)) ?? [];
-    const user = governing(
+    const user = governingScimUser(
       named.filter((one) => one.connectorId === connectorId),
       identity.userId,
     );
     if (!user) return record;
     const groups = Object.keys(user.groups).flatMap((id) => this.#groups.get(keyOf(connectorId, id)) ?? []);
-    return { ...record, scim: standingIn(groups, user, assertedAt) };
+    return { ...record, scim: scimStateIn(groups, user, assertedAt) };
   }
 
   #add(user: ScimUser): void {

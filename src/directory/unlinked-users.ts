@@ -1,14 +1,14 @@
 import type { Identity } from '../../connectors/connector.ts';
-import { quote } from '../policy/candidate.ts';
+import { quote } from '../policy/quote.ts';
 import type { Table } from '../store/table.ts';
-import type { Links } from './links.ts';
-import { claimedEmails, namesOf, vouchedEmail } from './matching.ts';
-import { standingOf } from './scim-membership.ts';
+import type { ScimLinks } from './scim-links.ts';
+import { claimedEmails, namesOf, vouchedEmail } from './identity-matching.ts';
+import { scimStateOf } from './scim-state.ts';
 import { keyOf, memberships, type ScimUser, type UserTables } from './tables.ts';
 import type { UserSource } from './user.ts';
 
 /** What may hold against a person because of someone whom they could be. It never gives them anything. */
-export interface Suspicion {
+export interface Doubts {
   /** They name an address that is blocked. */
   blocked?: boolean;
   blockDoubt?: string;
@@ -30,31 +30,31 @@ async function firstRows<Row extends { connectorId: string }>(
 }
 
 /** The people who were added or pushed by their address, and whom no login has been tied to yet. */
-export class Awaited {
+export class UnlinkedUsers {
   constructor(
     private readonly tables: UserTables,
-    private readonly links: Links,
+    private readonly links: ScimLinks,
   ) {}
 
   /** `pushed` is false when SCIM can have nothing more to say of this person. */
-  async suspicionOf(connector: UserSource, identity: Identity, pushed: boolean): Promise<Suspicion> {
+  async doubtsAbout(connector: UserSource, identity: Identity, pushed: boolean): Promise<Doubts> {
     if (identity.emailDoubt) return this.#ofAnyone(connector.id, identity.emailDoubt, pushed);
-    const suspicion: Suspicion = {};
+    const doubts: Doubts = {};
     for (const email of claimedEmails(identity)) {
       // The invitation of a proven address has been taken up by now.
       const isProven = email === vouchedEmail(connector, identity);
       const invitation = isProven ? undefined : await this.tables.invitations.get(keyOf(connector.id, email));
       const [user] = pushed ? await this.links.waitingFor(connector.id, email) : [];
       if (invitation?.disabled || (user && isBlock(user))) return { blocked: true };
-      const groups = user ? (await standingOf(this.tables, user)).pushedGroups.member : [];
+      const groups = user ? (await scimStateOf(this.tables, user)).pushedGroups.member : [];
       if (groups.some((group) => !identity.groups.includes(group))) {
-        suspicion.groupsDoubt = `SCIM pushed groups for ${quote(email)}, and nothing proves whether that is this user`;
+        doubts.groupsDoubt = `SCIM pushed groups for ${quote(email)}, and nothing proves whether that is this user`;
       }
     }
-    return suspicion;
+    return doubts;
   }
 
-  async #ofAnyone(connectorId: string, doubt: string, pushed: boolean): Promise<Suspicion> {
+  async #ofAnyone(connectorId: string, doubt: string, pushed: boolean): Promise<Doubts> {
     const invitations = await firstRows(this.tables.invitations, connectorId);
     const users = pushed ? await firstRows(this.tables.scimUsers, connectorId) : [];
     const waiting = users.filter((user) => !user.link && namesOf(user).some((name) => name.includes('@')));

@@ -29,7 +29,7 @@ export interface UserRecord {
 }
 
 /** What SCIM has said about a person. */
-export interface ScimStanding {
+export interface ScimState {
   id: string;
   userName: string;
   status: 'active' | 'deactivated' | 'deleted';
@@ -37,10 +37,10 @@ export interface ScimStanding {
 }
 
 export interface StoredUser extends UserRecord {
-  scim?: ScimStanding;
+  scim?: ScimState;
 }
 
-export function knownUser(record: UserRecord | undefined, scim: ScimStanding | undefined): KnownUser {
+export function knownUser(record: UserRecord | undefined, scim: ScimState | undefined): KnownUser {
   return {
     disabled: record?.disabled === true || (scim !== undefined && scim.status !== 'active'),
     attributeRoles: record?.attributeRoles ?? {},

@@ -1,6 +1,6 @@
 import type { Clock } from '../../connectors/services.ts';
 import type { Store } from '../store/store.ts';
-import { Allowance, MINUTE } from '../web/attempt-limit.ts';
+import { AttemptCounter, MINUTE } from '../web/attempt-limit.ts';
 
 // Only someone who passed the first factor can spend these, so they may be counted by person.
 const WRONG_CODES = [
@@ -13,9 +13,9 @@ export function codeLimits(
   parts: { store: Store; now: Clock },
   connectorId: string,
   userId: string,
-): { guesses: Allowance[]; mails: Allowance } {
+): { guesses: AttemptCounter[]; mails: AttemptCounter } {
   return {
-    guesses: WRONG_CODES.map((limit) => new Allowance(parts, limit, connectorId, userId)),
-    mails: new Allowance(parts, MAILS, connectorId, userId),
+    guesses: WRONG_CODES.map((limit) => new AttemptCounter(parts, limit, connectorId, userId)),
+    mails: new AttemptCounter(parts, MAILS, connectorId, userId),
   };
 }

@@ -6,9 +6,9 @@ import type { Clock } from '../../connectors/services.ts';
 import { keyedHash, sameSecret } from '../store/secrets.ts';
 import type { Store } from '../store/store.ts';
 import { Table } from '../store/table.ts';
-import { noteTaker } from '../telemetry/story.ts';
+import { noteTaker } from '../telemetry/open-trace.ts';
 import { MINUTE } from '../web/attempt-limit.ts';
-import type { Allowance } from '../web/attempt-limit.ts';
+import type { AttemptCounter } from '../web/attempt-limit.ts';
 import type { Pages } from '../web/pages.ts';
 import { codeLimits } from './code-limits.ts';
 import type { Retry } from '../web/form-retry.ts';
@@ -106,7 +106,7 @@ export class EmailFactor implements SecondFactor {
     await this.#mails(challenge).giveBack();
   }
 
-  #mails({ authentication: { connectorId, identity } }: Challenge): Allowance {
+  #mails({ authentication: { connectorId, identity } }: Challenge): AttemptCounter {
     return codeLimits(this.parts, connectorId, identity.userId).mails;
   }
 

@@ -54,7 +54,7 @@ export class SecondFactorPage {
 
   async #step(ctx: Context, login: Login, params: URLSearchParams): Promise<void> {
     const { logins, admission, journey, pages } = this.parts;
-    const { authentication, story } = login.pending;
+    const { authentication, story: trace } = login.pending;
     if (!authentication) throw staleLogin('no one has signed in to this login yet');
 
     const typed = params.get('code') ?? '';
@@ -62,7 +62,7 @@ export class SecondFactorPage {
     const isRepeat = digest === login.pending.passedCode;
     if (login.pending.finished && !isRepeat) throw staleLogin('this login is finished');
 
-    const due = (await admission.assess(login, authentication, story)).secondFactorsDue;
+    const due = (await admission.assess(login, authentication, trace)).secondFactorsDue;
     if (due.length === 0) return journey.advance(ctx, login);
     const factor = await this.#toAsk(due, authentication);
     const showAgain = (): void =>
@@ -98,9 +98,9 @@ export class SecondFactorPage {
     if (!/^\d{6}$/.test(code)) throw wrongCode('the code is not six digits', 'A code has six digits.');
     const { connectorId, identity } = challenge.authentication;
     const { guesses } = codeLimits(this.parts, connectorId, identity.userId);
-    for (const allowance of guesses) await allowance.spend();
+    for (const counter of guesses) await counter.spend();
     await factor.verify(challenge, code);
-    await Promise.all(guesses.map((allowance) => allowance.giveBack()));
+    await Promise.all(guesses.map((counter) => counter.giveBack()));
   }
 
   /** Someone who has a second factor must prove it before enrolling, or a stolen password would be enough. */

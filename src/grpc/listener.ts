@@ -20,7 +20,7 @@ type Accept = (socket: Socket) => void;
 const requireCertificate = (pem: string): X509Certificate => new X509Certificate(pem);
 
 /** The API's socket. It speaks TLS itself, because grpc-js can neither limit versions nor swap a certificate. */
-export class Gate {
+export class GrpcListener {
   readonly #sockets = new Set<Socket>();
   readonly #server = createServer({ noDelay: true }, (socket) => {
     this.#sockets.add(socket);

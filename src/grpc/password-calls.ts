@@ -4,7 +4,7 @@ import { LOCAL_CONNECTOR } from '../catalog/connector-config.ts';
 import { passwordSchema } from '../accounts/config.ts';
 import type { LocalAccount } from '../accounts/config.ts';
 import { type Accounts, localAccountId } from '../accounts/accounts.ts';
-import { type HashQueue, matches } from '../accounts/hasher.ts';
+import { type HashQueue, matches } from '../accounts/hash-queue.ts';
 import { resetSecondFactors } from '../factors/reset.ts';
 import type { SignOut } from '../login/sign-out.ts';
 import type { Store } from '../store/store.ts';

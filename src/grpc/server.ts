@@ -9,7 +9,7 @@ import type { Observer } from '../telemetry/observer.ts';
 import { CallError } from './call.ts';
 import type { CallContext, Calls } from './call.ts';
 import type { GrpcConfig } from './config.ts';
-import { Gate } from './listener.ts';
+import { GrpcListener } from './listener.ts';
 
 const PROTO = fileURLToPath(new URL('api.proto', import.meta.url));
 const DRAIN_MS = 10_000;
@@ -79,16 +79,16 @@ export async function startGrpc(parts: Parts): Promise<{ reload(): void; stop():
   if (reflection) new (await import('@grpc/reflection')).ReflectionService(definition).addToServer(server);
 
   const injector = server.createConnectionInjector(ServerCredentials.createInsecure());
-  const gate = new Gate(addr, settings, (socket) => injector.injectConnection(socket), log);
-  await gate.open();
+  const listener = new GrpcListener(addr, settings, (socket) => injector.injectConnection(socket), log);
+  await listener.open();
   return {
-    reload: () => gate.reload(),
+    reload: () => listener.reload(),
     async stop() {
-      gate.close();
-      const deadline = setTimeout(() => gate.hangUp(), DRAIN_MS);
+      listener.close();
+      const deadline = setTimeout(() => listener.hangUp(), DRAIN_MS);
       await new Promise((resolve) => server.tryShutdown(resolve));
       clearTimeout(deadline);
-      gate.hangUp();
+      listener.hangUp();
     },
   };
 }

@@ -1,14 +1,14 @@
 import type { Identity } from '../../connectors/connector.ts';
 import { Failure } from '../../connectors/failure.ts';
 import type { Clock } from '../../connectors/services.ts';
-import { agreement } from '../policy/agreement.ts';
-import type { Admitting } from '../policy/agreement.ts';
-import { quote } from '../policy/candidate.ts';
+import { intersectDecisions } from '../policy/decision-intersection.ts';
+import type { AllowedAtApp } from '../policy/decision-intersection.ts';
 import { decide, needsGroups } from '../policy/decide.ts';
 import type { PolicyConfig } from '../policy/decide.ts';
 import type { Allowed, Applicant, Decision, Reason, Refused } from '../policy/decision.ts';
-import { noteTaker } from '../telemetry/story.ts';
-import type { Story } from '../telemetry/story.ts';
+import { quote } from '../policy/quote.ts';
+import { noteTaker } from '../telemetry/open-trace.ts';
+import type { OpenTrace } from '../telemetry/open-trace.ts';
 import type { Directory } from '../directory/directory.ts';
 import type { App, AccessRequest, Authentication } from './authentication.ts';
 import type { Catalog, Upstream } from '../catalog/catalog.ts';
@@ -54,11 +54,11 @@ const ILL_FORMED = /\p{Cs}/u;
 
 const lacksFactor = (decision: Decision): boolean => !decision.allowed && decision.code === 'mfa_required';
 
-const admits = (decided: Decided): decided is Decided & Admitting => decided.decision.allowed;
+const admits = (decided: Decided): decided is Decided & AllowedAtApp => decided.decision.allowed;
 
 /** One refusal refuses. A verdict comes first, and last the one that a second factor would cure. */
 function jointDecision(client: Decided, peers: Decided[]): Decision {
-  if (admits(client) && peers.every(admits)) return agreement(client, peers);
+  if (admits(client) && peers.every(admits)) return intersectDecisions(client, peers);
   const rank = (refused: Refused): number => (lacksFactor(refused) ? 2 : refused.undecided ? 1 : 0);
   const refusals = [client, ...peers].flatMap(({ app, decision }) => {
     if (decision.allowed) return [];
@@ -77,10 +77,14 @@ export class Admission {
     return [app, ...peers].some((audience) => needsGroups(audience, this.parts.policy));
   }
 
-  async assess(request: AccessRequest, authentication: Authentication, story: Story): Promise<Assessment> {
+  async assess(
+    request: AccessRequest,
+    authentication: Authentication,
+    trace: OpenTrace,
+  ): Promise<Assessment> {
     const { directory, secondFactorsDue } = this.parts;
     const { connectorId, identity, assertedAt } = authentication;
-    Object.assign(story, { appId: request.app.id, connectorId, userId: identity.userId });
+    Object.assign(trace, { appId: request.app.id, connectorId, userId: identity.userId });
     const upstream = await this.#upstreamOf(request, authentication);
 
     const { record, ...known } = await directory.find(upstream, identity, assertedAt);
@@ -102,7 +106,7 @@ export class Admission {
 
     const admit = async (occasion: 'login' | 'token'): Promise<Allowed> => {
       // A token that is granted leaves no trace, so its reasons need not be written out.
-      if (occasion === 'login' || !decision.allowed) for (const one of decided) this.#note(story, one);
+      if (occasion === 'login' || !decision.allowed) for (const one of decided) this.#note(trace, one);
       if (!decision.allowed) throw policyRefusal(decision, identity);
       if (due.length > 0) {
         const message = `the second factor "${due.join('", "')}" was not passed in this login`;
@@ -120,10 +124,10 @@ export class Admission {
   async admit(
     request: AccessRequest,
     authentication: Authentication,
-    story: Story,
+    trace: OpenTrace,
     occasion: 'login' | 'token',
   ): Promise<Allowed> {
-    return (await this.assess(request, authentication, story)).admit(occasion);
+    return (await this.assess(request, authentication, trace)).admit(occasion);
   }
 
   /** For a client that acts for itself. It has no connector and no user record. */
@@ -170,7 +174,7 @@ export class Admission {
     return { decided: [client, ...others], decision: jointDecision(client, others) };
   }
 
-  #note(story: Story, { app, decision }: Decided): void {
+  #note(trace: OpenTrace, { app, decision }: Decided): void {
     // A trace cuts a long list short, and the rules that matched must survive that.
     const missed = ({ outcome }: Reason): number => Number(outcome === 'not_matched');
     const { reasons, allowed } = decision;
@@ -179,7 +183,7 @@ export class Admission {
         ? [...reasons].sort((one, other) => missed(one) - missed(other))
         : reasons;
     const rules = ordered.map(({ outcome, text }) => `${outcome.replace('_', ' ')}: ${text}`);
-    const audience = app.id === story.appId ? undefined : app.id;
-    noteTaker(story, this.parts.now)('policy decided', { audience, allowed, rules });
+    const audience = app.id === trace.appId ? undefined : app.id;
+    noteTaker(trace, this.parts.now)('policy decided', { audience, allowed, rules });
   }
 }

@@ -3,18 +3,18 @@ import type { UpstreamReply } from '../../connectors/connector.ts';
 import { Failure } from '../../connectors/failure.ts';
 import type { Clock } from '../../connectors/services.ts';
 import { hashSecret, keyedHash } from '../store/secrets.ts';
-import { readCarriedMessage, readParams } from '../web/body.ts';
+import { readFrontChannelMessage, readParams } from '../web/body.ts';
 import { HttpFailure } from '../web/http-failure.ts';
 import type { Pages } from '../web/pages.ts';
 import type { Route } from '../web/route.ts';
 import type { BrowserBinding } from './browser-binding.ts';
 import type { Catalog } from '../catalog/catalog.ts';
-import type { TileHint } from './connector-choice.ts';
+import type { IdpHint } from './connector-choice.ts';
 import type { Journey } from './journey.ts';
 import type { Logins } from './logins.ts';
 import { staleLogin } from './pending-login.ts';
 import type { Login, UpstreamTrip } from './pending-login.ts';
-import { tileClick } from './tile-click.ts';
+import { idpInitiatedLogin } from './idp-initiated.ts';
 
 interface Parts {
   issuer: string;
@@ -22,7 +22,7 @@ interface Parts {
   logins: Logins;
   catalog: Catalog;
   browsers: BrowserBinding;
-  tileHint: TileHint;
+  idpHint: IdpHint;
   pages: Pages;
   now: Clock;
 }
@@ -75,17 +75,17 @@ function claim({ journey }: Parts, ctx: Context, login: Login): Promise<void> {
 
 async function callback(parts: Parts, ctx: Context, connectorInPath: string | undefined): Promise<void> {
   const { logins, browsers, pages } = parts;
-  const reply = await readCarriedMessage(ctx);
+  const reply = await readFrontChannelMessage(ctx);
   const found = await logins.find(ctx, reply.params.get('state') ?? reply.params.get('RelayState'));
   if (!found) {
-    if (reply.params.has('SAMLResponse')) return tileClick(parts, ctx, reply);
+    if (reply.params.has('SAMLResponse')) return idpInitiatedLogin(parts, ctx, reply);
     throw staleLogin('the reply names no login in progress: it expired or was finished');
   }
 
   // A cross-site POST brings no Lax cookie, so its browser is checked one redirect later.
   const deferred = reply.method === 'POST' && !browsers.recognises(ctx, found.pending.browser);
   if (!deferred) browsers.require(ctx, found.pending.browser);
-  await logins.inTurn(ctx, found, async (login) => {
+  await logins.locked(ctx, found, async (login) => {
     const ticket = await accept(parts, login, reply, connectorInPath);
     if (!deferred) return claim(parts, ctx, login);
     // The ticket proves that this browser brought the reply, and the cookie that it began the login.

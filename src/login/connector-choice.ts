@@ -5,7 +5,7 @@ import type { Cookies } from '../web/cookies.ts';
 import type { AccessRequest } from './authentication.ts';
 import type { Catalog, Upstream } from '../catalog/catalog.ts';
 
-const TILE_HINT_MS = 5 * 60_000;
+const IDP_HINT_MS = 5 * 60_000;
 
 const allows = (list: string[], value: string): boolean => list.length === 0 || list.includes(value);
 
@@ -53,7 +53,7 @@ export function upstreamForAddress(upstreams: Upstream[], address: string | unde
 }
 
 /** Remembers which IdP's portal tile was clicked until the app sends the browser back. It grants nothing. */
-export class TileHint {
+export class IdpHint {
   readonly #name: string;
 
   constructor(private readonly cookies: Cookies) {
@@ -61,7 +61,7 @@ export class TileHint {
   }
 
   leave(ctx: Context, appId: string, connectorId: string): void {
-    this.cookies.set(ctx, this.#name, new URLSearchParams({ appId, connectorId }).toString(), TILE_HINT_MS);
+    this.cookies.set(ctx, this.#name, new URLSearchParams({ appId, connectorId }).toString(), IDP_HINT_MS);
   }
 
   take(ctx: Context, appId: string): string | undefined {

@@ -3,7 +3,7 @@ import type { Note, SignIn } from '../../connectors/connector.ts';
 import { Failure } from '../../connectors/failure.ts';
 import type { Clock } from '../../connectors/services.ts';
 import type { Allowed, Applicant } from '../policy/decision.ts';
-import { noteTaker } from '../telemetry/story.ts';
+import { noteTaker } from '../telemetry/open-trace.ts';
 import type { FailureLog } from '../web/failure-log.ts';
 import type { Pages } from '../web/pages.ts';
 import { stateOf } from '../web/request-state.ts';
@@ -14,7 +14,7 @@ import type { Catalog, Upstream } from '../catalog/catalog.ts';
 import { CHOOSER_PATH, showChooser } from './chooser.ts';
 import type { JourneyConfig } from './config.ts';
 import { namedUpstream, offeredUpstreams, upstreamForAddress } from './connector-choice.ts';
-import type { TileHint } from './connector-choice.ts';
+import type { IdpHint } from './connector-choice.ts';
 import type { LoginLog } from './login-log.ts';
 import type { Logins, NewLogin } from './logins.ts';
 import { approvalDeclined, REPEAT_WINDOW_MS, staleLogin } from './pending-login.ts';
@@ -33,7 +33,7 @@ interface Parts {
   admission: Admission;
   sessions: Sessions | undefined;
   sessionReuse: SessionReuse | undefined;
-  tileHint: TileHint;
+  idpHint: IdpHint;
   pages: Pages;
   loginLog: LoginLog;
   failures: FailureLog;
@@ -54,7 +54,7 @@ export class Journey {
   async start(ctx: Context, wanted: NewLogin): Promise<void> {
     const login = await this.parts.logins.create(ctx, wanted);
     const { options } = login.pending;
-    const tile = options.passive ? undefined : this.parts.tileHint.take(ctx, login.app.id);
+    const tile = options.passive ? undefined : this.parts.idpHint.take(ctx, login.app.id);
     // Whoever clicked the tile may not be the person in this browser's session.
     if (tile && !options.connectorId) Object.assign(options, { connectorId: tile, selectAccount: true });
     this.noteTaker(login)('login began', { protocol: wanted.protocol, scopes: options.approval?.scopes });
@@ -70,7 +70,7 @@ export class Journey {
 
   async goUpstream(ctx: Context, login: Login, { id: connectorId, connector }: Upstream): Promise<void> {
     const { admission, sessions, logins, pages } = this.parts;
-    const { browser, source, protocol, appId, options, expiresAt, story, finishes } = login.pending;
+    const { browser, source, protocol, appId, options, expiresAt, story: trace, finishes } = login.pending;
     const request = {
       id: login.id,
       // A session may later serve an app that needs them.
@@ -80,12 +80,12 @@ export class Journey {
       maxAgeSeconds: options.maxAgeSeconds,
       loginHint: options.loginHint,
     };
-    story.connectorId = connectorId;
+    trace.connectorId = connectorId;
     const { send, state } = await connector.begin(request);
     this.noteTaker(login)('sent to the upstream', { connector: connectorId });
     // Built anew, so that nothing proved at another connector carries over.
     const upstream = { connectorId, request, state };
-    const kept = { browser, source, protocol, appId, options, expiresAt, story, finishes };
+    const kept = { browser, source, protocol, appId, options, expiresAt, story: trace, finishes };
     login.pending = { ...kept, request: login.pending.request, upstream };
     await logins.save(login);
     pages.send(ctx, send);

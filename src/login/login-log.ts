@@ -2,9 +2,9 @@ import type { Context } from 'koa';
 import type { Logger } from '../../connectors/services.ts';
 import type { Allowed } from '../policy/decision.ts';
 import type { Observer } from '../telemetry/observer.ts';
-import type { Story } from '../telemetry/story.ts';
+import type { OpenTrace } from '../telemetry/open-trace.ts';
 import type { Traces } from '../telemetry/trace.ts';
-import { logFieldsOf, sourceOf, storyOf } from '../web/request-state.ts';
+import { logFieldsOf, sourceOf, traceOf } from '../web/request-state.ts';
 import type { Authentication } from './authentication.ts';
 
 /** Tells the log, the metrics and the traces of logins that succeed. */
@@ -27,10 +27,10 @@ export class LoginLog {
       team_roles: decision.claims.team_roles,
       ...logFieldsOf(ctx),
     });
-    observer.login({ connector: connectorId, client: storyOf(ctx).appId ?? '', outcome: 'success' });
+    observer.login({ connector: connectorId, client: traceOf(ctx).appId ?? '', outcome: 'success' });
   }
 
-  issued(ctx: Context, story: Story): Promise<void> {
-    return this.parts.traces.save(story, 'success', sourceOf(ctx));
+  issued(ctx: Context, trace: OpenTrace): Promise<void> {
+    return this.parts.traces.save(trace, 'success', sourceOf(ctx));
   }
 }

@@ -4,10 +4,10 @@ import type { Clock } from '../../connectors/services.ts';
 import { hashSecret, randomSecret } from '../store/secrets.ts';
 import type { Store } from '../store/store.ts';
 import { Table } from '../store/table.ts';
-import type { Turns } from '../store/turns.ts';
+import type { Locks } from '../store/locks.ts';
 import type { Form } from '../web/page-data.ts';
 import type { PublicUrl } from '../web/public-url.ts';
-import { sourceOf, stateOf, storyOf } from '../web/request-state.ts';
+import { sourceOf, stateOf, traceOf } from '../web/request-state.ts';
 import { ownerTag } from './authentication.ts';
 import type { App, Authentication } from './authentication.ts';
 import type { BrowserBinding } from './browser-binding.ts';
@@ -35,7 +35,7 @@ interface Parts {
   /** How long a person has to finish one. */
   lifetimeMs: number;
   store: Store;
-  turns: Turns;
+  locks: Locks;
   browsers: BrowserBinding;
   downstreams: Downstreams;
   url: PublicUrl;
@@ -73,7 +73,7 @@ export class Logins {
       request,
       options,
       expiresAt: now() + lifetimeMs,
-      story: Object.assign(storyOf(ctx), { appId: app.id }),
+      story: Object.assign(traceOf(ctx), { appId: app.id }),
     };
     return this.#attach(ctx, { id: randomSecret(), app, pending, version: null });
   }
@@ -92,7 +92,7 @@ export class Logins {
   async step(ctx: Context, params: URLSearchParams, step: (login: Login) => Promise<void>): Promise<void> {
     const login = await this.#require(ctx, params.get(LOGIN_PARAMETER));
     this.parts.browsers.require(ctx, login.pending.browser);
-    await this.inTurn(ctx, login, step);
+    await this.locked(ctx, login, step);
   }
 
   /** A step on one of our pages. Once the login is over, a form may be sent again, but Back leads nowhere. */
@@ -104,9 +104,9 @@ export class Logins {
   }
 
   /** One request at a time works on a login, so that a second click sees what the first one did. */
-  inTurn(ctx: Context, found: Login, step: (login: Login) => Promise<void>): Promise<void> {
+  locked(ctx: Context, found: Login, step: (login: Login) => Promise<void>): Promise<void> {
     const key = hashSecret(found.id);
-    return this.parts.turns.take(key, async () => {
+    return this.parts.locks.withLock(key, async () => {
       const isCurrent = (await this.#table.find(key))?.version === found.version;
       await step(isCurrent ? found : await this.#require(ctx, found.id));
     });
@@ -178,14 +178,14 @@ export class Logins {
 
   async #attach(ctx: Context, held: Omit<Login, 'peers' | 'grantType'>): Promise<Login> {
     const { app, pending } = held;
-    const { request, options, story } = pending;
+    const { request, options, story: trace } = pending;
     const login: Login = { ...held, peers: [], grantType: options.grantType ?? 'authorization_code' };
     const state = stateOf(ctx);
-    state.story = story;
+    state.trace = trace;
     state.login = {
       appName: app.name,
       wayBack: (failure) =>
-        this.downstreamOf(login).refusal({ app, request, failure, reference: story.reference }),
+        this.downstreamOf(login).refusal({ app, request, failure, reference: trace.reference }),
     };
     // Last, so that its refusal too has a way back to the app.
     login.peers = (await this.downstreamOf(login).findPeers?.(app, request)) ?? [];

@@ -4,20 +4,20 @@ import type { BrowserMessage, Clock, Json, Logger } from '../../connectors/servi
 import { hashSecret, randomSecret } from '../store/secrets.ts';
 import type { Store } from '../store/store.ts';
 import { Table } from '../store/table.ts';
-import type { Turns } from '../store/turns.ts';
-import { readCarriedMessage, readParams } from '../web/body.ts';
+import type { Locks } from '../store/locks.ts';
+import { readFrontChannelMessage, readParams } from '../web/body.ts';
 import { HttpFailure } from '../web/http-failure.ts';
 import type { Pages } from '../web/pages.ts';
 import type { PublicUrl } from '../web/public-url.ts';
-import { storyOf } from '../web/request-state.ts';
+import { traceOf } from '../web/request-state.ts';
 import type { Route } from '../web/route.ts';
 import type { Catalog } from '../catalog/catalog.ts';
 import type { Downstreams } from './downstream.ts';
 import { REPEAT_WINDOW_MS } from './pending-login.ts';
 import { upstreamTag } from './sessions.ts';
 import type { Session, Sessions } from './sessions.ts';
-import { addressee, debtsOf } from './sign-out.ts';
-import type { LogoutDebt, SignOut } from './sign-out.ts';
+import { recipientOf, noticesOf } from './sign-out.ts';
+import type { LogoutNotice, SignOut } from './sign-out.ts';
 
 interface Parts {
   sessions: Sessions | undefined;
@@ -25,14 +25,14 @@ interface Parts {
   catalog: Catalog;
   downstreams: Downstreams;
   store: Store;
-  turns: Turns;
+  locks: Locks;
   pages: Pages;
   log: Logger;
   url: PublicUrl;
   now: Clock;
 }
 
-type Stop = { app: LogoutDebt } | { connectorId: string; sessionId: string; state: Json };
+type Stop = { app: LogoutNotice } | { connectorId: string; sessionId: string; state: Json };
 
 interface PendingLogout {
   stops: Stop[];
@@ -59,7 +59,7 @@ function stopsFor(ended: Session[], askedBy: LogoutRequest['askedBy']): Stop[] {
   const asker = typeof askedBy === 'object' ? askedBy.appId : undefined;
   const apps = new Map<string, Stop>();
   for (const session of ended) {
-    for (const app of debtsOf(session)) {
+    for (const app of noticesOf(session)) {
       const key = `${session.line ?? session.id} ${app.appId}`;
       if (app.appId !== asker && !apps.has(key)) apps.set(key, { app });
     }
@@ -119,12 +119,12 @@ export class LogoutJourney {
 
   /** A second click finds the sessions gone, and its browser has dropped the first walk. It gets the same stops. */
   async #end(ctx: Context, wanted: Session[], askedBy: LogoutRequest['askedBy']): Promise<Stop[]> {
-    const { signOut, sessions, turns, now } = this.parts;
+    const { signOut, sessions, locks, now } = this.parts;
     const end = async (): Promise<Stop[]> => stopsFor(await signOut.sessions(wanted), askedBy);
     const own = sessions?.idInBrowser(ctx);
     if (!own) return end();
     const key = `repeat:${hashSecret(JSON.stringify([own, askedBy]))}`;
-    return turns.take(key, async () => {
+    return locks.withLock(key, async () => {
       const stops = await end();
       if (stops.length === 0) return (await this.#table.get(key))?.stops ?? [];
       await this.#table.put(key, { stops, expiresAt: now() + REPEAT_WINDOW_MS });
@@ -138,8 +138,8 @@ export class LogoutJourney {
     if (!connector?.receiveLogout) {
       throw new HttpFailure(404, 'not_found', 'no connector with logout has this id', { routine: true });
     }
-    storyOf(ctx).connectorId = connectorId;
-    const notice = await connector.receiveLogout(await readCarriedMessage(ctx));
+    traceOf(ctx).connectorId = connectorId;
+    const notice = await connector.receiveLogout(await readFrontChannelMessage(ctx));
     if (notice.type === 'response') return this.resume(ctx, notice.id);
     const named: Session[] = [];
     for (const key of notice.sessionKeys)
@@ -175,7 +175,7 @@ export class LogoutJourney {
     const { catalog, downstreams, log } = this.parts;
     try {
       if ('app' in stop) {
-        const to = await addressee(downstreams, stop.app);
+        const to = await recipientOf(downstreams, stop.app);
         return await to?.downstream.logoutMessage?.(to.logout, id);
       }
       return await (

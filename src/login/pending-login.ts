@@ -2,7 +2,7 @@ import type { LoginRequest } from '../../connectors/connector.ts';
 import { Failure } from '../../connectors/failure.ts';
 import type { Json } from '../../connectors/services.ts';
 import type { GrantType } from '../catalog/grant-types.ts';
-import type { Story } from '../telemetry/story.ts';
+import type { OpenTrace } from '../telemetry/open-trace.ts';
 import type { AccessRequest, Authentication } from './authentication.ts';
 
 /** What an app asks of a login, in terms that OIDC and SAML share. */
@@ -46,7 +46,8 @@ export interface PendingLogin {
   request: unknown;
   options: LoginOptions;
   expiresAt: number;
-  story: Story;
+  /** The name is part of the stored format. */
+  story: OpenTrace;
   /** Set while the person is at the upstream. */
   upstream?: UpstreamTrip;
   /** The upstream has answered. Until then, the browser may bring that answer again, or another. */

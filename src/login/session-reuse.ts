@@ -6,11 +6,11 @@ import type { Downstreams } from './downstream.ts';
 import type { Login, LoginOptions } from './pending-login.ts';
 import type { Authentication } from './authentication.ts';
 import type { Session, Sessions } from './sessions.ts';
-import type { SharedUpstreams } from './shared-upstreams.ts';
+import type { UpstreamTokens } from './upstream-tokens.ts';
 
 interface Parts {
   sessions: Sessions;
-  sharedUpstreams: SharedUpstreams;
+  upstreamTokens: UpstreamTokens;
   catalog: Catalog;
   downstreams: Downstreams;
   now: Clock;
@@ -72,10 +72,10 @@ export class SessionReuse {
     { connector }: Upstream,
     authentication: Authentication,
   ): Promise<Authentication | undefined> {
-    const { sharedUpstreams, now } = this.parts;
+    const { upstreamTokens, now } = this.parts;
     // An app's refresh may have learnt since that the upstream changed the person's groups, or ended the login.
     if (authentication.sharedUpstream) {
-      const shared = await sharedUpstreams.table.get(authentication.sharedUpstream);
+      const shared = await upstreamTokens.table.get(authentication.sharedUpstream);
       if (!shared || shared.lapsed) return undefined;
       const { signIn, assertedAt = authentication.assertedAt } = shared;
       return { ...authentication, identity: signIn.identity, assertedAt };

@@ -9,7 +9,7 @@ import type { Authentication } from './authentication.ts';
 import type { SessionsConfig } from './config.ts';
 import { staleLogin } from './pending-login.ts';
 import type { Login } from './pending-login.ts';
-import type { SharedUpstreams } from './shared-upstreams.ts';
+import type { UpstreamTokens } from './upstream-tokens.ts';
 
 /** An app that was signed in during a session. */
 export interface Participant {
@@ -65,7 +65,7 @@ export class Sessions {
   readonly #table: Table<Session>;
 
   constructor(
-    private readonly parts: { store: Store; cookies: Cookies; sharedUpstreams: SharedUpstreams; now: Clock },
+    private readonly parts: { store: Store; cookies: Cookies; upstreamTokens: UpstreamTokens; now: Clock },
     readonly settings: SessionsConfig,
   ) {
     this.#table = new Table(parts.store, 'sessions', {
@@ -119,7 +119,7 @@ export class Sessions {
   }
 
   async join(ctx: Context, login: Login, proof: Authentication): Promise<Joining> {
-    const { cookies, sharedUpstreams, now } = this.parts;
+    const { cookies, upstreamTokens, now } = this.parts;
     const { cookieName, absoluteLifetime } = this.settings;
     const { reusedSession } = login.pending;
     const held = await this.#heldBy(ctx, proof);
@@ -131,7 +131,7 @@ export class Sessions {
     const id = existing?.id ?? hashSecret(cookie);
     const line = existing ? existing.line : (held?.line ?? held?.id);
     const startedAt = existing?.startedAt ?? now();
-    const authentication = await sharedUpstreams.share(proof, startedAt + absoluteLifetime);
+    const authentication = await upstreamTokens.share(proof, startedAt + absoluteLifetime);
     const upstreamTags = (proof.session?.keys ?? []).map((key) => upstreamTag(proof.connectorId, key));
 
     const commit = async (logoutState: Json | undefined): Promise<void> => {

@@ -5,7 +5,7 @@ import type { App } from './authentication.ts';
 import type { Downstream, Downstreams, Logout } from './downstream.ts';
 import type { Logins } from './logins.ts';
 import type { Participant, Session, Sessions } from './sessions.ts';
-import type { SharedUpstreams } from './shared-upstreams.ts';
+import type { UpstreamTokens } from './upstream-tokens.ts';
 
 /** The tokens that logins have led to. Both methods return the ids of the apps that held the ended ones. */
 export interface Revocable {
@@ -16,16 +16,16 @@ export interface Revocable {
 interface Parts {
   sessions: Sessions | undefined;
   logins: Logins;
-  sharedUpstreams: SharedUpstreams;
+  upstreamTokens: UpstreamTokens;
   downstreams: Downstreams;
   grants: Revocable;
   log: Logger;
 }
 
 /** What an app must be told, without the identity that the session held. */
-export type LogoutDebt = Pick<Participant, 'protocol' | 'appId'> & Omit<Logout<App>, 'app'>;
+export type LogoutNotice = Pick<Participant, 'protocol' | 'appId'> & Omit<Logout<App>, 'app'>;
 
-export function debtsOf({ id, authentication, participants }: Session): LogoutDebt[] {
+export function noticesOf({ id, authentication, participants }: Session): LogoutNotice[] {
   const person = { connectorId: authentication.connectorId, userId: authentication.identity.userId };
   return participants.map(({ protocol, appId, logoutState }) => ({
     protocol,
@@ -36,13 +36,13 @@ export function debtsOf({ id, authentication, participants }: Session): LogoutDe
   }));
 }
 
-export async function addressee(
+export async function recipientOf(
   downstreams: Downstreams,
-  debt: LogoutDebt,
+  notice: LogoutNotice,
 ): Promise<{ downstream: Downstream; logout: Logout<App> } | undefined> {
-  const downstream = downstreams.get(debt.protocol);
-  const app = await downstream?.findApp(debt.appId);
-  return downstream && app && { downstream, logout: { ...debt, app } };
+  const downstream = downstreams.get(notice.protocol);
+  const app = await downstream?.findApp(notice.appId);
+  return downstream && app && { downstream, logout: { ...notice, app } };
 }
 
 /** The part of signing out that needs no browser. */
@@ -51,18 +51,18 @@ export class SignOut {
 
   /** Ends all that one person holds, and tells their apps. */
   async user(connectorId: string, userId: string): Promise<{ sessions: number; grants: number }> {
-    const { logins, sessions, grants, sharedUpstreams } = this.parts;
+    const { logins, sessions, grants, upstreamTokens } = this.parts;
     const tag = userTag(connectorId, userId);
     await logins.revokeOwner(tag);
     const ended = await this.#take((await sessions?.tagged(tag)) ?? []);
     const holders = await grants.revokeOwner(tag);
-    for await (const { key } of sharedUpstreams.table.scan(tag)) await sharedUpstreams.table.take(key);
+    for await (const { key } of upstreamTokens.table.scan(tag)) await upstreamTokens.table.take(key);
 
-    const debts = ended.flatMap(debtsOf);
-    const withoutSession = [...new Set(holders)].filter((id) => !debts.some(({ appId }) => appId === id));
+    const notices = ended.flatMap(noticesOf);
+    const withoutSession = [...new Set(holders)].filter((id) => !notices.some(({ appId }) => appId === id));
     const person = { connectorId, userId, sessionId: undefined, state: undefined };
     await this.#notify([
-      ...debts,
+      ...notices,
       ...withoutSession.map((appId) => ({ protocol: 'oidc', appId, ...person })),
     ]);
     return { sessions: ended.length, grants: holders.length };
@@ -80,7 +80,7 @@ export class SignOut {
       const { connectorId, identity } = authentication;
       log.info('logout', { connector_id: connectorId, user_id: identity.userId });
     }
-    await this.#notify(ended.flatMap(debtsOf));
+    await this.#notify(ended.flatMap(noticesOf));
     return ended;
   }
 
@@ -91,18 +91,18 @@ export class SignOut {
   }
 
   /** An app that is down must not keep the others signed in. */
-  async #notify(debts: LogoutDebt[]): Promise<void> {
-    const tell = async (debt: LogoutDebt): Promise<void> => {
+  async #notify(notices: LogoutNotice[]): Promise<void> {
+    const tell = async (notice: LogoutNotice): Promise<void> => {
       try {
-        const to = await addressee(this.parts.downstreams, debt);
+        const to = await recipientOf(this.parts.downstreams, notice);
         await to?.downstream.notifyLogout?.(to.logout);
       } catch (error) {
         this.parts.log.warn('back-channel logout failed', {
-          client_id: debt.appId,
+          client_id: notice.appId,
           detail: messageOf(error),
         });
       }
     };
-    await Promise.all(debts.map(tell));
+    await Promise.all(notices.map(tell));
   }
 }

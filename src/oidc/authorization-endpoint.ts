@@ -4,7 +4,7 @@ import type { Client } from '../catalog/client-config.ts';
 import type { NewLogin } from '../login/logins.ts';
 import { readParams } from '../web/body.ts';
 import { HttpFailure, oauthFailure } from '../web/http-failure.ts';
-import { storyOf } from '../web/request-state.ts';
+import { traceOf } from '../web/request-state.ts';
 import { errorReply } from './authorization-reply.ts';
 import type { Authorization, ReturnAddress } from './authorization-reply.ts';
 import { replyPrivately } from './client-form.ts';
@@ -100,7 +100,7 @@ export async function authorize(parts: Parts, ctx: Context, asked: URLSearchPara
   const clientId = asked.get('client_id') ?? '';
   const client = clientId ? await catalog.client(clientId) : undefined;
   if (!client) throw misconfigured('unknown_client', 'no client has this client_id', clientId);
-  storyOf(ctx).appId = client.id;
+  traceOf(ctx).appId = client.id;
 
   const { params, refusal } = await gate.authorization(ctx, client, await translated(parts, client, asked));
   const to = returnAddress(params);
@@ -123,7 +123,7 @@ export async function authorize(parts: Parts, ctx: Context, asked: URLSearchPara
     if (asked.has('request_uri')) login.options.singleUseAddress = true;
     return journey.start(ctx, login);
   }
-  const reply = errorReply(config.issuer, to, login, storyOf(ctx).reference);
+  const reply = errorReply(config.issuer, to, login, traceOf(ctx).reference);
   if (!reply) throw login;
   await parts.failures.record(ctx, login);
   pages.send(ctx, reply);

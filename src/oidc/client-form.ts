@@ -1,6 +1,6 @@
 import type { Context } from 'koa';
 import { readParams } from '../web/body.ts';
-import { TOKEN_PARAMETERS } from '../web/token-room.ts';
+import { TOKEN_PARAMETERS } from '../web/size-limits.ts';
 import { credentialsOf } from './dex/credentials.ts';
 import { splitScope } from './dex/scopes.ts';
 import type { Parts } from './parts.ts';

@@ -1,6 +1,6 @@
 import type { Foundation } from './foundation.ts';
 import { userTag } from '../login/authentication.ts';
-import type { SharedUpstreams } from '../login/shared-upstreams.ts';
+import type { UpstreamTokens } from '../login/upstream-tokens.ts';
 import type { Revocable } from '../login/sign-out.ts';
 import { Table } from '../store/table.ts';
 import type { Grant } from './grant.ts';
@@ -38,7 +38,7 @@ export class Grants implements Revocable {
   /** By grant id. Apart from the grant, so that writing one never competes with the next refresh. */
   readonly receipts: Table<Receipt>;
 
-  constructor(private readonly parts: Foundation & { sharedUpstreams: SharedUpstreams }) {
+  constructor(private readonly parts: Foundation & { upstreamTokens: UpstreamTokens }) {
     this.table = new Table(parts.store, 'grants', { expiresAt: (grant) => grant.expiresAt, tags: tagsOf });
     this.receipts = new Table(parts.store, 'refresh-receipts', { expiresAt: (receipt) => receipt.expiresAt });
   }
@@ -91,9 +91,9 @@ export class Grants implements Revocable {
 
   /** An upstream token that no grant needs any more is kept only as long as its session could. */
   async #letExpire(sharedId: string): Promise<void> {
-    const { config, now, sharedUpstreams } = this.parts;
+    const { config, now, upstreamTokens } = this.parts;
     if ((await this.table.count(sharedTag(sharedId))) > 0) return;
     const expiresAt = now() + (config.sessions?.absoluteLifetime ?? 0);
-    await sharedUpstreams.table.update(sharedId, (shared) => shared && { ...shared, expiresAt });
+    await upstreamTokens.table.update(sharedId, (shared) => shared && { ...shared, expiresAt });
   }
 }

@@ -2,7 +2,7 @@ import type { Context } from 'koa';
 import { Failure } from '../../connectors/failure.ts';
 import type { Allowed } from '../policy/decision.ts';
 import { hashSecret } from '../store/secrets.ts';
-import { storyOf } from '../web/request-state.ts';
+import { traceOf } from '../web/request-state.ts';
 import { userClaims } from './claims.ts';
 import type { Claims } from './claims.ts';
 import { clientRequestOf, replyPrivately } from './client-form.ts';
@@ -49,7 +49,7 @@ async function decisionOnRefresh(
   try {
     await checkStanding(parts, client, grant);
     const access = await accessRequestOf(parts.catalog, client, grant.scopes, 'refresh_token');
-    const { decision, secondFactorsDue } = await parts.admission.assess(access, authentication, storyOf(ctx));
+    const { decision, secondFactorsDue } = await parts.admission.assess(access, authentication, traceOf(ctx));
     return decision.allowed && secondFactorsDue.length === 0 ? decision : undefined;
   } catch (error) {
     if (error instanceof Failure && (error.kind === 'refused' || error.code === 'invalid_scope'))

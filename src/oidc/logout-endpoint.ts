@@ -3,7 +3,7 @@ import { Failure } from '../../connectors/failure.ts';
 import type { BrowserMessage } from '../../connectors/services.ts';
 import type { Sessions } from '../login/sessions.ts';
 import { readParams } from '../web/body.ts';
-import { storyOf } from '../web/request-state.ts';
+import { traceOf } from '../web/request-state.ts';
 import { isListed, withQuery } from './dex/redirects.ts';
 import { hasFormToken, protectedForm } from './form-token.ts';
 import { PATHS } from './capabilities.ts';
@@ -52,7 +52,7 @@ export async function serveLogout(parts: Parts, sessions: Sessions, ctx: Context
   if (hint && hint.clientId !== clientId)
     throw badLogout('wrong_client', 'id_token_hint was issued to another client', clientId);
   const last = await wayBack(parts, clientId, params);
-  storyOf(ctx).appId = hint?.clientId;
+  traceOf(ctx).appId = hint?.clientId;
 
   // A POST from the app's site brings no cookie: the hint then names the session, or our own form brings the cookie.
   const own = await sessions.ofBrowser(ctx);

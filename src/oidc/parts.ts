@@ -7,7 +7,7 @@ import type { LoginLog } from '../login/login-log.ts';
 import type { Logins } from '../login/logins.ts';
 import type { LogoutJourney } from '../login/logout-journey.ts';
 import type { Sessions } from '../login/sessions.ts';
-import type { SharedUpstreams } from '../login/shared-upstreams.ts';
+import type { UpstreamTokens } from '../login/upstream-tokens.ts';
 import type { Store } from '../store/store.ts';
 import type { FailureLog } from '../web/failure-log.ts';
 import type { Pages } from '../web/pages.ts';
@@ -29,7 +29,7 @@ export interface OidcInput {
   logins: Logins;
   logoutJourney: LogoutJourney;
   sessions: Sessions | undefined;
-  sharedUpstreams: SharedUpstreams;
+  upstreamTokens: UpstreamTokens;
   browsers: BrowserBinding;
   grants: Grants;
   store: Store;

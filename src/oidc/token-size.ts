@@ -1,6 +1,6 @@
 import { Failure } from '../../connectors/failure.ts';
 import type { Foundation } from './foundation.ts';
-import { MAX_TOKEN_BYTES } from '../web/token-room.ts';
+import { MAX_TOKEN_BYTES } from '../web/size-limits.ts';
 import type { Claims } from './claims.ts';
 
 /** What a cookie holds. Many proxies allow little more for a header. */

@@ -1,5 +1,6 @@
 import type { AccessRule, AppSelector } from './config.ts';
-import { audienceNeedsGroups, ofRule, quote, type Audience, type Candidate } from './candidate.ts';
+import { quote } from './quote.ts';
+import { conditionNeedsGroups, ofRule, type RuleCondition, type RuleMatcher } from './rule-matcher.ts';
 import type { Objection, Reason } from './decision.ts';
 import { wildcardMatcher } from './wildcard.ts';
 
@@ -12,7 +13,7 @@ export interface Access {
   reasons: Reason[];
 }
 
-export function checkAccess(candidate: Candidate, labels: Labels, rules: readonly AccessRule[]): Access {
+export function checkAccess(matcher: RuleMatcher, labels: Labels, rules: readonly AccessRule[]): Access {
   const reasons: Reason[] = [];
   let allowed = rules.length === 0;
   let denied: Objection | undefined;
@@ -32,7 +33,7 @@ export function checkAccess(candidate: Candidate, labels: Labels, rules: readonl
       });
       continue;
     }
-    const match = candidate.match(audienceOf(rule));
+    const match = matcher.match(audienceOf(rule));
     const { outcome, text } = match;
     const needsMfa = rule.requireMFA && effect !== 'deny';
     const does = effect === 'allow' && needsMfa ? 'allow, requireMFA' : effect;
@@ -64,7 +65,7 @@ export function checkAccess(candidate: Candidate, labels: Labels, rules: readonl
 }
 
 export function accessNeedsGroups(labels: Labels, rules: readonly AccessRule[]): boolean {
-  return rulesFor(labels, rules).some((rule) => audienceNeedsGroups(audienceOf(rule)));
+  return rulesFor(labels, rules).some((rule) => conditionNeedsGroups(audienceOf(rule)));
 }
 
 /** The rules that bear on an app with these labels. */
@@ -72,7 +73,7 @@ export function rulesFor(labels: Labels, rules: readonly AccessRule[]): AccessRu
   return rules.filter((rule) => effectOn(labels, rule) !== undefined);
 }
 
-function audienceOf({ groups, connector, when }: AccessRule): Audience {
+function audienceOf({ groups, connector, when }: AccessRule): RuleCondition {
   const everyone = groups?.some((group) => group === 'any' || group === '*');
   return { groups: everyone ? undefined : groups, connector, when };
 }

@@ -2,7 +2,7 @@ import { createRequire } from 'node:module';
 import type * as Cel from '@marcbachmann/cel-js';
 import type * as Re2 from 're2js';
 import { messageOf } from '../../connectors/failure.ts';
-import type { Reads } from './unknown.ts';
+import type { Reads } from './unknown-claims.ts';
 import { ExpressionUser, USER_FIELDS, type Variables } from './variables.ts';
 
 const MAX_LENGTH = 4096;

@@ -1,7 +1,7 @@
 import type { Json } from '../../connectors/services.ts';
-import { quote } from './candidate.ts';
 import type { Applicant, Objection, Reason } from './decision.ts';
 import { valueVariables, type Expression } from './expression.ts';
+import { quote } from './quote.ts';
 
 export interface CustomClaims {
   claims: Record<string, Json>;

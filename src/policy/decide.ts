@@ -1,6 +1,7 @@
 import type { AccessRule, AppPolicy } from './config.ts';
 import { accessNeedsGroups, checkAccess } from './access-rules.ts';
-import { Candidate, quote } from './candidate.ts';
+import { quote } from './quote.ts';
+import { RuleMatcher } from './rule-matcher.ts';
 import { computeClaims } from './custom-claims.ts';
 import type { Applicant, Decision, Objection, Reason } from './decision.ts';
 import { statedEmailVerified } from './email.ts';
@@ -21,11 +22,11 @@ const NO_CONNECTOR = '';
 
 /** The one decision behind every token and assertion. Pure. A refusal still reports on every rule. */
 export function decide(applicant: Applicant, app: PolicyApp, policy: PolicyConfig): Decision {
-  const candidate = new Candidate(applicant, app);
-  const standing = checkStanding(applicant, app);
-  const access = checkAccess(candidate, app.labels, policy.accessRules);
-  const roles = gatherRoles(candidate, applicant, app);
-  const reasons = [...(standing ? [standing.reason] : []), ...access.reasons, ...roles.reasons];
+  const matcher = new RuleMatcher(applicant, app);
+  const barred = checkPreconditions(applicant, app);
+  const access = checkAccess(matcher, app.labels, policy.accessRules);
+  const roles = gatherRoles(matcher, applicant, app);
+  const reasons = [...(barred ? [barred.reason] : []), ...access.reasons, ...roles.reasons];
   const refuse = ({ code, message, undecided }: Objection, suspects: Reason[] = []): Decision => ({
     allowed: false,
     code,
@@ -37,7 +38,7 @@ export function decide(applicant: Applicant, app: PolicyApp, policy: PolicyConfi
     reasons,
   });
 
-  if (standing) return refuse(standing);
+  if (barred) return refuse(barred);
   if (access.objection) {
     return refuse(access.objection, access.objection.code === 'access_denied' ? [] : access.reasons);
   }
@@ -65,7 +66,7 @@ export function decide(applicant: Applicant, app: PolicyApp, policy: PolicyConfi
   return {
     allowed: true,
     roles: roles.names,
-    groups: filterGroups(candidate.groups, app.groupsFilter),
+    groups: filterGroups(matcher.groups, app.groupsFilter),
     claims: { ...custom.claims, ...roles.claims },
     emailVerified: statedEmailVerified(applicant.connector, applicant.identity),
     ...(roles.fromAttributes && { attributeRoles: roles.fromAttributes, rolesAsserted: roles.asserted }),
@@ -83,7 +84,7 @@ export function needsGroups(app: PolicyApp, policy: PolicyConfig): boolean {
 }
 
 /** What shuts a person out before any rule is read. */
-function checkStanding(
+function checkPreconditions(
   { user, connector, blockDoubt }: Applicant,
   app: PolicyApp,
 ): (Objection & { reason: Reason }) | undefined {

@@ -1,6 +1,6 @@
 import type { Identity } from '../../connectors/connector.ts';
 import type { Json } from '../../connectors/services.ts';
-import type { Unknown } from './unknown.ts';
+import type { Unknown } from './unknown-claims.ts';
 
 /** What `roleAttributes` last gave a user for one app. */
 export type AttributeRoles = { global: string } | { teams: Record<string, string> };

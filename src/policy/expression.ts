@@ -2,7 +2,7 @@ import type { z } from 'zod';
 import { parsed } from '../../connectors/kit/fields.ts';
 import type { Json } from '../../connectors/services.ts';
 import { compile, summaryOf, type Program } from './cel.ts';
-import type { Unknown } from './unknown.ts';
+import type { Unknown } from './unknown-claims.ts';
 import type { Variables } from './variables.ts';
 
 export { valueVariables } from './variables.ts';

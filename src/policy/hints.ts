@@ -1,7 +1,7 @@
-import { quote } from './candidate.ts';
 import type { Applicant, Reason } from './decision.ts';
 import { effectiveGroups } from './groups.ts';
 import { Lookalikes, type NearMiss } from './near-miss.ts';
+import { quote } from './quote.ts';
 
 const NO_GROUPS = 'the user has no groups at all';
 

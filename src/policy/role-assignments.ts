@@ -1,5 +1,6 @@
 import type { RoleAssignment } from './config.ts';
-import { audienceNeedsGroups, ofRule, quote, type Audience, type Candidate } from './candidate.ts';
+import { quote } from './quote.ts';
+import { conditionNeedsGroups, ofRule, type RuleCondition, type RuleMatcher } from './rule-matcher.ts';
 import type { Reason } from './decision.ts';
 
 export interface AssignedRoles {
@@ -8,10 +9,10 @@ export interface AssignedRoles {
   reasons: Reason[];
 }
 
-export function assignRoles(candidate: Candidate, rules: readonly RoleAssignment[]): AssignedRoles {
+export function assignRoles(matcher: RuleMatcher, rules: readonly RoleAssignment[]): AssignedRoles {
   const assigned: AssignedRoles = { names: new Set(), ids: new Set(), reasons: [] };
   for (const [index, rule] of rules.entries()) {
-    const match = candidate.match(audienceOf(rule));
+    const match = matcher.match(audienceOf(rule));
     assigned.reasons.push(ofRule(match, { within: 'app', path: ['roleAssignments', index] }, grantOf(rule)));
     if (match.outcome !== 'matched') continue;
     if (rule.roleName) assigned.names.add(rule.roleName);
@@ -21,10 +22,10 @@ export function assignRoles(candidate: Candidate, rules: readonly RoleAssignment
 }
 
 export function assignmentsNeedGroups(rules: readonly RoleAssignment[]): boolean {
-  return rules.some((rule) => audienceNeedsGroups(audienceOf(rule)));
+  return rules.some((rule) => conditionNeedsGroups(audienceOf(rule)));
 }
 
-function audienceOf({ groupName, connector, when }: RoleAssignment): Audience {
+function audienceOf({ groupName, connector, when }: RoleAssignment): RuleCondition {
   return {
     groups: groupName === undefined || groupName === 'any' ? undefined : [groupName],
     connector,

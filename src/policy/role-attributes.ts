@@ -1,8 +1,8 @@
 import type { Json } from '../../connectors/services.ts';
 import { ROLE_NAME, type RoleAttributes } from './config.ts';
-import { quote } from './candidate.ts';
 import type { Applicant, AttributeRoles, Objection, Reason } from './decision.ts';
-import { unknownClaim } from './unknown.ts';
+import { quote } from './quote.ts';
+import { unknownClaim } from './unknown-claims.ts';
 
 const MAX_TEAMS = 1000;
 const MAX_TEAM_ID_LENGTH = 128;

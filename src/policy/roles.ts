@@ -1,6 +1,6 @@
 import type { Json } from '../../connectors/services.ts';
 import type { AppPolicy } from './config.ts';
-import type { Candidate } from './candidate.ts';
+import type { RuleMatcher } from './rule-matcher.ts';
 import type { Applicant, AttributeRoles, Objection, Reason } from './decision.ts';
 import { assignRoles } from './role-assignments.ts';
 import { readRoleAttributes } from './role-attributes.ts';
@@ -20,11 +20,11 @@ export const hasRoleRules = ({ roleAssignments, roleAttributes }: AppPolicy): bo
 
 /** Merges what `roleAssignments` and `roleAttributes` give. */
 export function gatherRoles(
-  candidate: Candidate,
+  matcher: RuleMatcher,
   applicant: Applicant,
   app: AppPolicy & { id: string },
 ): Roles {
-  const { names, ids, reasons } = assignRoles(candidate, app.roleAssignments);
+  const { names, ids, reasons } = assignRoles(matcher, app.roleAssignments);
   const attributes = app.roleAttributes && readRoleAttributes(applicant, app.id, app.roleAttributes);
   const fromAttributes = attributes?.roles;
   if (attributes) reasons.push(attributes.reason);

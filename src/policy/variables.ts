@@ -2,7 +2,7 @@ import type { Json } from '../../connectors/services.ts';
 import type { Applicant } from './decision.ts';
 import { doubtAboutEmail, lowerCaseDomain } from './email.ts';
 import { effectiveGroups } from './groups.ts';
-import { unknownAmong, unknownEmail, type Reads, type Unknown } from './unknown.ts';
+import { unknownAmong, unknownEmail, type Reads, type Unknown } from './unknown-claims.ts';
 
 export const USER_FIELDS = {
   id: 'string',

@@ -2,8 +2,8 @@ import type { ConnectorMemory } from '../../connectors/connector.ts';
 import { Failure, messageOf } from '../../connectors/failure.ts';
 import { MetadataFeed } from '../../connectors/kit/saml/metadata-feed.ts';
 import type { Clock, HttpClientFactory, Logger } from '../../connectors/services.ts';
+import { quote } from '../policy/quote.ts';
 import type { SamlApp } from './config.ts';
-import { quote } from '../policy/candidate.ts';
 import { profileOfConfig, profileOfMetadata } from './profile.ts';
 import type { Profile } from './profile.ts';
 

@@ -1,15 +1,15 @@
 import { Failure } from '../../connectors/failure.ts';
 import type { Json } from '../../connectors/services.ts';
+import { quote } from '../policy/quote.ts';
 import type { NameIdKind, SamlApp } from './config.ts';
-import { quote } from '../policy/candidate.ts';
 import type { Allowed, Applicant } from '../policy/decision.ts';
 import { valueVariables } from '../policy/expression.ts';
 import { effectiveGroups } from '../policy/groups.ts';
 import type { MfaPolicy } from '../policy/second-factor.ts';
-import { isEmailProven, isWithheld, withoutEmail } from './addresses.ts';
+import { isEmailProven, isWithheld, withoutEmail } from './email-trust.ts';
 import { chooseClass, classesOf } from './authn-context.ts';
 import type { WantedContext } from './authn-context.ts';
-import { evaluate, textValues } from './evaluate.ts';
+import { evaluate, textValues } from './expression-values.ts';
 import { defaultKind, nameIdOf } from './name-id.ts';
 import type { Pseudonyms } from './name-id.ts';
 import { UPN, upnOf } from './upstream-values.ts';

@@ -7,7 +7,7 @@ import type { Element } from '../../connectors/kit/saml/element.ts';
 import { NS } from '../../connectors/kit/saml/names.ts';
 import { receiveMessage } from '../../connectors/kit/saml/receive.ts';
 import type { PublicUrl } from '../web/public-url.ts';
-import { storyOf } from '../web/request-state.ts';
+import { traceOf } from '../web/request-state.ts';
 import type { Apps, Party } from './apps.ts';
 
 interface Parts {
@@ -99,7 +99,7 @@ async function check(
   }
   if (entityId === undefined) throw badMessage('saml_no_issuer', 'the message has no Issuer to name its app');
   const claimed = await parts.apps.withEntityId(entityId);
-  storyOf(ctx).appId = claimed.app.id;
+  traceOf(ctx).appId = claimed.app.id;
 
   const { party, root: signedRoot } = await verified(parts, received, claimed);
   if (!signedRoot && expected.mustBeSigned(party)) {
@@ -125,13 +125,13 @@ async function check(
 export async function readIncoming<Result>(
   parts: Parts,
   ctx: Context,
-  carried: UpstreamReply,
+  browserMessage: UpstreamReply,
   expected: Expectation & { read(incoming: Incoming): Result },
 ): Promise<Result> {
   let entityId: string | undefined;
   try {
     const received = receiveMessage(
-      carried,
+      browserMessage,
       expected.name === 'LogoutResponse' ? 'SAMLResponse' : 'SAMLRequest',
     );
     entityId = issuerOf(received.unverified);

@@ -13,9 +13,9 @@ import type { SamlApp } from './config.ts';
 import { staleLogin } from '../login/pending-login.ts';
 import { hashSecret, randomSecret } from '../store/secrets.ts';
 import { Table } from '../store/table.ts';
-import { noteTaker } from '../telemetry/story.ts';
-import { readCarriedMessage, readParams } from '../web/body.ts';
-import { sourceOf, storyOf } from '../web/request-state.ts';
+import { noteTaker } from '../telemetry/open-trace.ts';
+import { readFrontChannelMessage, readParams } from '../web/body.ts';
+import { sourceOf, traceOf } from '../web/request-state.ts';
 import type { Route } from '../web/route.ts';
 import { NOT_SET_UP } from './apps.ts';
 import { assertsGroups } from './attributes.ts';
@@ -78,7 +78,7 @@ async function begin(
 ): Promise<void> {
   const { consumer, inResponseTo, kind, context, forceAuthn, isPassive, subject } = request;
   const step = inResponseTo === undefined ? 'SAML login began here' : 'SAML request accepted';
-  noteTaker(storyOf(ctx), parts.now)(step, {
+  noteTaker(traceOf(ctx), parts.now)(step, {
     acsURL: consumer,
     nameIDFormat: kind,
     context,
@@ -97,8 +97,8 @@ async function begin(
 
 async function fromApp(parts: Parts, ctx: Context): Promise<void> {
   const { pages, now } = parts;
-  const carried = await readCarriedMessage(ctx);
-  const { incoming, replyTo } = await readIncoming(parts, ctx, carried, {
+  const browserMessage = await readFrontChannelMessage(ctx);
+  const { incoming, replyTo } = await readIncoming(parts, ctx, browserMessage, {
     name: 'AuthnRequest',
     path: PATHS.sso,
     mustBeSigned: ({ profile }) => profile.signsRequests,
@@ -112,9 +112,9 @@ async function fromApp(parts: Parts, ctx: Context): Promise<void> {
     if (!(error instanceof Failure)) throw error;
     error.fields.entity_id = incoming.profile.entityId;
     await parts.failures.record(ctx, error);
-    return pages.send(ctx, await failureResponse(parts, replyTo, error, storyOf(ctx).reference));
+    return pages.send(ctx, await failureResponse(parts, replyTo, error, traceOf(ctx).reference));
   }
-  if (carried.method === 'GET') return begin(parts, ctx, incoming.app, request);
+  if (browserMessage.method === 'GET') return begin(parts, ctx, incoming.app, request);
 
   if (Buffer.byteLength(JSON.stringify(request)) > MAX_POSTED_BYTES) {
     const detail = `the app's request, with its RelayState, takes more than ${MAX_POSTED_BYTES} bytes`;
@@ -143,7 +143,7 @@ async function fromHere(parts: Parts, ctx: Context, id: string): Promise<void> {
   const app = parts.apps.find(id);
   const details = { fields: { received: id }, advice: NOT_SET_UP };
   if (!app) throw new Failure('bad_request', 'saml_unknown_app', 'no app in samlApps has this id', details);
-  storyOf(ctx).appId = app.id;
+  traceOf(ctx).appId = app.id;
   if (!app.idpInitiated) {
     throw new Failure('bad_request', 'saml_idp_initiated_off', 'this app has idpInitiated: false', {
       advice: 'Open the app itself, and sign in from there.',

@@ -5,7 +5,7 @@ import { NS, STATUS_SUCCESS } from '../../connectors/kit/saml/names.ts';
 import type { Clock, Logger } from '../../connectors/services.ts';
 import type { LogoutJourney } from '../login/logout-journey.ts';
 import type { Session, Sessions } from '../login/sessions.ts';
-import { readCarriedMessage } from '../web/body.ts';
+import { readFrontChannelMessage } from '../web/body.ts';
 import type { PublicUrl } from '../web/public-url.ts';
 import { logFieldsOf } from '../web/request-state.ts';
 import type { Route } from '../web/route.ts';
@@ -48,8 +48,8 @@ function subjectOf({ root, signed }: Incoming, now: number): { nameId: string; i
   return { nameId, indexes };
 }
 
-async function onRequest(parts: Parts, ctx: Context, carried: UpstreamReply): Promise<void> {
-  const { incoming, nameId, indexes } = await readIncoming(parts, ctx, carried, {
+async function onRequest(parts: Parts, ctx: Context, browserMessage: UpstreamReply): Promise<void> {
+  const { incoming, nameId, indexes } = await readIncoming(parts, ctx, browserMessage, {
     name: 'LogoutRequest',
     path: PATHS.slo,
     mustBeSigned: ({ app, profile }) => app.requireSignedRequests ?? profile.signing.length > 0,
@@ -71,8 +71,8 @@ async function onRequest(parts: Parts, ctx: Context, carried: UpstreamReply): Pr
   });
 }
 
-async function onResponse(parts: Parts, ctx: Context, carried: UpstreamReply): Promise<void> {
-  const { code, subCode, inResponseTo } = await readIncoming(parts, ctx, carried, {
+async function onResponse(parts: Parts, ctx: Context, browserMessage: UpstreamReply): Promise<void> {
+  const { code, subCode, inResponseTo } = await readIncoming(parts, ctx, browserMessage, {
     name: 'LogoutResponse',
     path: PATHS.slo,
     // It names our secret ID and only moves the browser on. To refuse it would leave the other apps signed in.
@@ -94,8 +94,8 @@ export function logoutRoute(parts: Parts): Route {
     methods: ['GET', 'POST'],
     path: PATHS.slo,
     async handle(ctx) {
-      const carried = await readCarriedMessage(ctx);
-      await (carried.params.has('SAMLResponse') ? onResponse : onRequest)(parts, ctx, carried);
+      const browserMessage = await readFrontChannelMessage(ctx);
+      await (browserMessage.params.has('SAMLResponse') ? onResponse : onRequest)(parts, ctx, browserMessage);
     },
   };
 }

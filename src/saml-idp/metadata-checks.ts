@@ -3,8 +3,8 @@ import { expiryNotice } from '../../connectors/kit/saml/expiry.ts';
 import { instant } from '../../connectors/kit/saml/markup.ts';
 import type { Path, Problem } from '../config/finding.ts';
 import { error, warning } from '../config/finding.ts';
+import { quote } from '../policy/quote.ts';
 import type { SamlApp } from './config.ts';
-import { quote } from '../policy/candidate.ts';
 import { profileOfConfig, type Profile } from './profile.ts';
 
 function* dateProblems(profile: Profile, path: Path, now: number): Generator<Problem> {

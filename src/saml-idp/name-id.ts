@@ -6,8 +6,8 @@ import type { NameIdKind, SamlApp } from './config.ts';
 import type { Applicant } from '../policy/decision.ts';
 import { valueVariables } from '../policy/expression.ts';
 import type { Expression } from '../policy/expression.ts';
-import { isEmailProven, isForeign, isOwnEmail, withoutEmail } from './addresses.ts';
-import { evaluate, textValues } from './evaluate.ts';
+import { isEmailProven, isForeign, isOwnEmail, withoutEmail } from './email-trust.ts';
+import { evaluate, textValues } from './expression-values.ts';
 import { distinguishedNameOf, upnOf } from './upstream-values.ts';
 
 export interface NameId {

@@ -1,7 +1,7 @@
 import { setImmediate } from 'node:timers/promises';
 import type { Clock, Logger } from '../../connectors/services.ts';
 import type { Directory } from '../directory/directory.ts';
-import { groupsById } from '../directory/scim-membership.ts';
+import { groupsById } from '../directory/scim-state.ts';
 import { memberships, removalTimes, type ScimGroup, type ScimUser } from '../directory/tables.ts';
 import type { UserSource } from '../directory/user.ts';
 import type { Store } from '../store/store.ts';
@@ -11,7 +11,7 @@ import { Collection } from './collection.ts';
 import { conformedParts } from './conform.ts';
 import { notFound, scimFailure } from './error.ts';
 import { passes, wantedValue, type Filter } from './filter.ts';
-import { LeftOut } from './left-out.ts';
+import { IgnoredAttributes } from './ignored-attributes.ts';
 import { MemberChanges } from './member-changes.ts';
 import { readOperations, type Operation } from './operations.ts';
 import { patched } from './patch.ts';
@@ -44,13 +44,13 @@ function attributesOf({ displayName, externalId }: Names): JsonObject {
 interface Push {
   names(before: Names): Names;
   members: MemberChanges;
-  leftOut: LeftOut;
+  ignored: IgnoredAttributes;
 }
 
 const blankPush = (): Push => ({
   names: (before) => before,
   members: new MemberChanges(),
-  leftOut: new LeftOut(GROUP, ['displayName', 'externalId']),
+  ignored: new IgnoredAttributes(GROUP, ['displayName', 'externalId']),
 });
 
 /** A body without `members` leaves them alone. */
@@ -62,19 +62,19 @@ function readWhole(body: JsonObject): Push & { names(): Names } {
     if (value !== null) push.members.apply({ op: 'replace', path, filter: undefined, value });
     return false;
   });
-  const names = readNames(conformedParts(GROUP, Object.fromEntries(others), push.leftOut.add));
+  const names = readNames(conformedParts(GROUP, Object.fromEntries(others), push.ignored.add));
   return { ...push, names: () => names };
 }
 
 function readPatch(body: JsonObject): Push {
   const push = blankPush();
   const renames: Operation[] = [];
-  for (const operation of readOperations(GROUP, body, MAX_CHANGES, push.leftOut.add)) {
+  for (const operation of readOperations(GROUP, body, MAX_CHANGES, push.ignored.add)) {
     if (operation.path[0]?.name === 'members') push.members.apply(operation);
     else renames.push(operation);
   }
   const rename = (names: Names, operation: Operation): Names =>
-    readNames(patched(attributesOf(names), operation, push.leftOut.add));
+    readNames(patched(attributesOf(names), operation, push.ignored.add));
   return { ...push, names: (before) => renames.reduce(rename, readNames(attributesOf(before))) };
 }
 
@@ -165,7 +165,7 @@ export class Groups implements Resource<ScimGroup> {
     return this.#takeEffect(group, push, 'updated');
   }
 
-  async #takeEffect(group: ScimGroup, { members, leftOut }: Push, event: string): Promise<ScimGroup> {
+  async #takeEffect(group: ScimGroup, { members, ignored }: Push, event: string): Promise<ScimGroup> {
     const { wanted } = members;
     if (members.dropsOthers) {
       for await (const { id } of this.#users.scan('groups', group.id)) {
@@ -191,7 +191,7 @@ export class Groups implements Resource<ScimGroup> {
       connector_id: this.connector.id,
       group: group.displayName,
       ...counts,
-      ...leftOut.logFields(),
+      ...ignored.logFields(),
     };
     this.parts.log.info(`scim group ${event}`, fields);
     return group;

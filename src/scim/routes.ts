@@ -9,12 +9,12 @@ import { asFailure } from '../web/failure-log.ts';
 import type { FailureLog } from '../web/failure-log.ts';
 import { HttpFailure } from '../web/http-failure.ts';
 import type { PublicUrl } from '../web/public-url.ts';
-import { storyOf } from '../web/request-state.ts';
+import { traceOf } from '../web/request-state.ts';
 import type { Route } from '../web/route.ts';
 import type { ScimRecord } from '../directory/tables.ts';
 import type { UserSource } from '../directory/user.ts';
 import type { JsonObject } from './attributes.ts';
-import { Bodies } from './bodies.ts';
+import { BodyReader } from './body-reader.ts';
 import { scimBase } from './collection.ts';
 import { describe } from './discovery.ts';
 import { notFound } from './error.ts';
@@ -45,7 +45,7 @@ type Reply = JsonObject | undefined;
 type WithBody = <Result>(use: (body: JsonObject) => Promise<Result>) => Promise<Result>;
 
 export function scimRoutes(parts: Parts): Route[] {
-  const bodies = new Bodies();
+  const bodies = new BodyReader();
   const handle = async (ctx: Context, params: Record<string, string>): Promise<void> => {
     ctx.set('Cache-Control', 'no-store');
     try {
@@ -73,7 +73,7 @@ function authenticate(
 ): UserSource {
   const connector = connectors.find(({ id }) => id === connectorId);
   const token = /^bearer +(.+)$/i.exec(ctx.get('Authorization'))?.[1];
-  storyOf(ctx).connectorId = connector?.id;
+  traceOf(ctx).connectorId = connector?.id;
   if (connector?.scim && token !== undefined && sameSecret(token, connector.scim.token)) return connector;
 
   ctx.set('WWW-Authenticate', 'Bearer');
@@ -192,6 +192,6 @@ async function replyWithError(failures: FailureLog, ctx: Context, error: unknown
     schemas: [`${MESSAGES}:Error`],
     status: String(ctx.status),
     scimType: known?.details.error,
-    detail: known?.details.routine ? advice : `${advice} (reference ${storyOf(ctx).reference})`,
+    detail: known?.details.routine ? advice : `${advice} (reference ${traceOf(ctx).reference})`,
   };
 }

@@ -3,7 +3,7 @@ import type { Directory } from '../directory/directory.ts';
 import type { SignOut } from '../login/sign-out.ts';
 import type { Store } from '../store/store.ts';
 import { HttpFailure } from '../web/http-failure.ts';
-import { groupsById } from '../directory/scim-membership.ts';
+import { groupsById } from '../directory/scim-state.ts';
 import { keyOf, memberships, removalTimes, type ScimUser } from '../directory/tables.ts';
 import type { UserSource } from '../directory/user.ts';
 import type { PublicUrl } from '../web/public-url.ts';
@@ -13,7 +13,7 @@ import { Collection } from './collection.ts';
 import { conformedParts } from './conform.ts';
 import { notFound, scimFailure } from './error.ts';
 import { passes, type Filter } from './filter.ts';
-import { LeftOut } from './left-out.ts';
+import { IgnoredAttributes } from './ignored-attributes.ts';
 import { lastValueOf, readOperations } from './operations.ts';
 import { patched } from './patch.ts';
 import type { Resource, Wanted } from './resource.ts';
@@ -37,7 +37,8 @@ const NOT_PROFILE = ['userName', 'externalId', 'active', 'id', 'groups', 'passwo
 
 type Attributes = Pick<ScimUser, 'userName' | 'externalId' | 'active' | 'emails' | 'profile'>;
 
-const leftOutOfUser = (): LeftOut => new LeftOut(USER, ['userName', 'externalId', 'active']);
+const ignoredOfUser = (): IgnoredAttributes =>
+  new IgnoredAttributes(USER, ['userName', 'externalId', 'active']);
 
 const leniently = (resource: JsonObject): JsonObject => conformedParts(USER, resource, () => undefined);
 
@@ -100,18 +101,18 @@ export class Users implements Resource<ScimUser> {
   }
 
   async create(body: JsonObject): Promise<ScimUser> {
-    const leftOut = leftOutOfUser();
-    const attributes = readUser(conformedParts(USER, body, leftOut.add), true);
+    const ignored = ignoredOfUser();
+    const attributes = readUser(conformedParts(USER, body, ignored.add), true);
     const user = { ...this.collection.blank(), ...attributes, groups: {}, formerUserIds: [] };
     await this.collection.claiming('userName', user.userName, () => this.collection.insert(user));
-    return this.#takeEffect(user, 'created', leftOut);
+    return this.#takeEffect(user, 'created', ignored);
   }
 
   async replace(id: string, body: JsonObject): Promise<ScimUser> {
     try {
-      const leftOut = leftOutOfUser();
-      const resource = conformedParts(USER, body, leftOut.add);
-      return await this.#change(id, (user) => readUser(resource, user.active), leftOut);
+      const ignored = ignoredOfUser();
+      const resource = conformedParts(USER, body, ignored.add);
+      return await this.#change(id, (user) => readUser(resource, user.active), ignored);
     } catch (error) {
       return this.#deactivateDespite(error, id, body);
     }
@@ -119,15 +120,15 @@ export class Users implements Resource<ScimUser> {
 
   async patch(id: string, body: JsonObject): Promise<ScimUser> {
     try {
-      const leftOut = leftOutOfUser();
-      const operations = readOperations(USER, body, MAX_CHANGES, leftOut.add);
+      const ignored = ignoredOfUser();
+      const operations = readOperations(USER, body, MAX_CHANGES, ignored.add);
       for (const { value } of operations) limited({ value });
       const read = (user: ScimUser): Attributes =>
         readUser(
-          operations.reduce((sum, next) => limited(patched(sum, next, leftOut.add)), attributesOf(user)),
+          operations.reduce((sum, next) => limited(patched(sum, next, ignored.add)), attributesOf(user)),
           user.active,
         );
-      return await this.#change(id, read, leftOut);
+      return await this.#change(id, read, ignored);
     } catch (error) {
       return this.#deactivateDespite(error, id, { active: lastValueOf(USER, body, 'active') ?? null });
     }
@@ -152,7 +153,11 @@ export class Users implements Resource<ScimUser> {
     return user;
   }
 
-  async #change(id: string, read: (user: ScimUser) => Attributes, leftOut?: LeftOut): Promise<ScimUser> {
+  async #change(
+    id: string,
+    read: (user: ScimUser) => Attributes,
+    ignored?: IgnoredAttributes,
+  ): Promise<ScimUser> {
     const before = await this.collection.require(id);
     const { userName } = read(before);
     // The link must be made under the old name, which is the one that the person signed in with.
@@ -162,10 +167,10 @@ export class Users implements Resource<ScimUser> {
     const renamed = userName.toLowerCase() !== before.userName.toLowerCase();
     const user = await (renamed ? this.collection.claiming('userName', userName, write) : write());
     if (!user) throw notFound('User');
-    return this.#takeEffect(user, 'updated', leftOut);
+    return this.#takeEffect(user, 'updated', ignored);
   }
 
-  async #takeEffect(user: ScimUser, event: string, leftOut?: LeftOut): Promise<ScimUser> {
+  async #takeEffect(user: ScimUser, event: string, ignored?: IgnoredAttributes): Promise<ScimUser> {
     const { directory, signOut, log } = this.parts;
     const people = await directory.links.attach(this.connector, user);
     if (!user.active) for (const userId of people) await signOut.user(this.connector.id, userId);
@@ -174,7 +179,7 @@ export class Users implements Resource<ScimUser> {
       user_name: user.userName,
       active: user.active,
       user_ids: people,
-      ...leftOut?.logFields(),
+      ...ignored?.logFields(),
     });
     return user;
   }

@@ -12,7 +12,7 @@ import type { ConfiguredSeed } from '../factors/totp-factor.ts';
 import { Admission } from '../login/admission.ts';
 import { BrowserBinding } from '../login/browser-binding.ts';
 import { callbackRoutes } from '../login/callback-routes.ts';
-import { TileHint } from '../login/connector-choice.ts';
+import { IdpHint } from '../login/connector-choice.ts';
 import type { Downstreams } from '../login/downstream.ts';
 import { Journey } from '../login/journey.ts';
 import { LoginLog } from '../login/login-log.ts';
@@ -21,20 +21,20 @@ import { LogoutJourney } from '../login/logout-journey.ts';
 import { pageRoutes } from '../login/page-routes.ts';
 import { SessionReuse } from '../login/session-reuse.ts';
 import { Sessions } from '../login/sessions.ts';
-import { SharedUpstreams } from '../login/shared-upstreams.ts';
+import { UpstreamTokens } from '../login/upstream-tokens.ts';
 import { SignOut } from '../login/sign-out.ts';
 import { Grants } from '../oidc/grants.ts';
 import { openOidcSide } from '../oidc/routes.ts';
 import { servesSaml } from '../saml-idp/config.ts';
 import { storedKey } from '../store/secrets.ts';
 import type { Store } from '../store/store.ts';
-import { Turns } from '../store/turns.ts';
+import { Locks } from '../store/locks.ts';
 import type { Observer } from '../telemetry/observer.ts';
 import { Traces } from '../telemetry/trace.ts';
 import { createWebApp } from '../web/app.ts';
 import { Cookies } from '../web/cookies.ts';
 import { FailureLog } from '../web/failure-log.ts';
-import { frontRoutes } from '../web/front-routes.ts';
+import { homeRoutes } from '../web/home-routes.ts';
 import { createPages } from '../web/pages.ts';
 import type { PublicUrl } from '../web/public-url.ts';
 import { urlsUnder } from '../web/public-url.ts';
@@ -42,7 +42,7 @@ import type { Route } from '../web/route.ts';
 import type { Config } from './config/schema.ts';
 
 /** What outlives a reload. */
-export interface Surroundings {
+export interface Infrastructure {
   store: Store;
   log: Logger;
   observer: Observer;
@@ -74,7 +74,7 @@ export interface Broker {
 /** Builds the layers from the bottom up. A part that the config does not use is not even loaded. */
 async function assemble(
   config: Config,
-  { store, log, observer, http, isHealthy }: Surroundings,
+  { store, log, observer, http, isHealthy }: Infrastructure,
   onClose: (close: () => void) => void,
 ): Promise<Omit<Broker, 'close'>> {
   const { issuer, web, frontend, oauth2, expiry, signer, connectors, samlProvider, samlApps, mfa } = config;
@@ -91,7 +91,7 @@ async function assemble(
   const directory = new Directory(store, now);
   const accounts = new Accounts(config.staticPasswords, store);
   const local = config.enablePasswordDB
-    ? [(await import('../accounts/upstream.ts')).localUpstream({ accounts, store, url, now })]
+    ? [(await import('../accounts/local-connector.ts')).localUpstream({ accounts, store, url, now })]
     : [];
   const host = new ConnectorHost({ store, http, observer, log, url, now });
   onClose(() => host.close());
@@ -110,20 +110,20 @@ async function assemble(
     now,
   });
   const browsers = new BrowserBinding(cookies, await storedKey(store, 'cookies'));
-  const turns = new Turns(store, now);
+  const locks = new Locks(store, now);
   const logins = new Logins({
     lifetimeMs: expiry.authRequests,
     store,
-    turns,
+    locks,
     browsers,
     downstreams,
     url,
     now,
   });
-  const sharedUpstreams = new SharedUpstreams(store);
-  const sessions = config.sessions && new Sessions({ store, cookies, sharedUpstreams, now }, config.sessions);
-  const sessionReuse = sessions && new SessionReuse({ sessions, sharedUpstreams, catalog, downstreams, now });
-  const tileHint = new TileHint(cookies);
+  const upstreamTokens = new UpstreamTokens(store);
+  const sessions = config.sessions && new Sessions({ store, cookies, upstreamTokens, now }, config.sessions);
+  const sessionReuse = sessions && new SessionReuse({ sessions, upstreamTokens, catalog, downstreams, now });
+  const idpHint = new IdpHint(cookies);
   const loginLog = new LoginLog({ log, observer, traces });
   const journey = new Journey({
     settings: oauth2,
@@ -132,7 +132,7 @@ async function assemble(
     admission,
     sessions,
     sessionReuse,
-    tileHint,
+    idpHint,
     pages,
     loginLog,
     failures,
@@ -141,15 +141,15 @@ async function assemble(
 
   // Signing out, which ends OIDC's grants too.
   const oidcConfig = { issuer, oauth2, expiry, signer, sessions: config.sessions };
-  const grants = new Grants({ config: oidcConfig, store, sharedUpstreams, log, now });
-  const signOut = new SignOut({ sessions, logins, sharedUpstreams, downstreams, grants, log });
+  const grants = new Grants({ config: oidcConfig, store, upstreamTokens, log, now });
+  const signOut = new SignOut({ sessions, logins, upstreamTokens, downstreams, grants, log });
   const logoutJourney = new LogoutJourney({
     sessions,
     signOut,
     catalog,
     downstreams,
     store,
-    turns,
+    locks,
     pages,
     log,
     url,
@@ -157,11 +157,11 @@ async function assemble(
   });
 
   const routes: Route[] = [
-    ...callbackRoutes({ issuer, journey, logins, catalog, browsers, tileHint, pages, now }),
+    ...callbackRoutes({ issuer, journey, logins, catalog, browsers, idpHint, pages, now }),
     ...pageRoutes({ journey, logins, catalog, pages }),
     ...logoutJourney.routes(),
     ...pages.routes,
-    ...frontRoutes(pages, url, isHealthy),
+    ...homeRoutes(pages, url, isHealthy),
   ];
 
   // What a person proves here: a password, and second factors.
@@ -171,7 +171,7 @@ async function assemble(
     const knownBrowser = new KnownBrowser({ cookies, store, accounts });
     routes.push(passwordRoute({ logins, journey, catalog, knownBrowser, pages, failures }));
 
-    const { openFactor } = await import('../factors/open.ts');
+    const { openFactor } = await import('../factors/open-factor.ts');
     const { SecondFactorPage } = await import('../factors/second-factor-page.ts');
     const configuredSeed: ConfiguredSeed = (identity) => accounts.totpSeedOf(identity);
     const factors = mfa.authenticators.map((authenticator) =>
@@ -210,7 +210,7 @@ async function assemble(
     logins,
     logoutJourney,
     sessions,
-    sharedUpstreams,
+    upstreamTokens,
     browsers,
     grants,
     store,
@@ -281,11 +281,11 @@ async function assemble(
   };
 }
 
-export async function openBroker(config: Config, surroundings: Surroundings): Promise<Broker> {
+export async function openBroker(config: Config, infrastructure: Infrastructure): Promise<Broker> {
   const closers: (() => void)[] = [];
   const close = (): void => closers.splice(0).forEach((closer) => closer());
   try {
-    return { ...(await assemble(config, surroundings, (closer) => closers.push(closer))), close };
+    return { ...(await assemble(config, infrastructure, (closer) => closers.push(closer))), close };
   } catch (error) {
     close();
     throw error;

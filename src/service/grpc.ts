@@ -1,16 +1,16 @@
-import { HashQueue } from '../accounts/hasher.ts';
+import { HashQueue } from '../accounts/hash-queue.ts';
 import type { Calls } from '../grpc/call.ts';
 import { clientCalls } from '../grpc/client-calls.ts';
 import { connectorCalls, unlessSwitchedOff } from '../grpc/connector-calls.ts';
 import { passwordCalls } from '../grpc/password-calls.ts';
 import { providerCalls } from '../grpc/provider-calls.ts';
 import { startGrpc } from '../grpc/server.ts';
-import type { Broker, Surroundings } from './broker.ts';
+import type { Broker, Infrastructure } from './broker.ts';
 
 /** Serves the API for whichever broker is current at each call. */
 export function serveGrpc(
   current: () => Broker,
-  { store, observer, log }: Surroundings,
+  { store, observer, log }: Infrastructure,
   env: NodeJS.ProcessEnv,
 ): ReturnType<typeof startGrpc> {
   const queue = new HashQueue();

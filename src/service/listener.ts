@@ -4,7 +4,7 @@ import type { RequestListener, Server, ServerOptions, ServerResponse } from 'nod
 import { messageOf } from '../../connectors/failure.ts';
 import type { ListenAddress } from '../inbound/address.ts';
 import { describeAddress } from '../inbound/address.ts';
-import { headersFit, MAX_HEADER_BYTES, MAX_TOKEN_BYTES } from '../web/token-room.ts';
+import { headersFit, MAX_HEADER_BYTES, MAX_TOKEN_BYTES } from '../web/size-limits.ts';
 
 export const SERVER_LIMITS = {
   maxHeaderSize: MAX_HEADER_BYTES + MAX_TOKEN_BYTES,

@@ -15,7 +15,7 @@ import type { Metrics } from '../telemetry/metrics.ts';
 import { NO_OBSERVER } from '../telemetry/observer.ts';
 import { VERSION } from '../telemetry/version.ts';
 import { openBroker } from './broker.ts';
-import type { Broker, Surroundings } from './broker.ts';
+import type { Broker, Infrastructure } from './broker.ts';
 import { describeChanges, keysNeedingRestart } from './config/changes.ts';
 import { FileWatch } from '../config/file-watch.ts';
 import { listen } from './listener.ts';
@@ -41,7 +41,7 @@ export class Service {
   /** Run last to first. */
   readonly #stops: (() => unknown)[] = [];
   readonly #listeners: Listener[] = [];
-  #running: { broker: Broker; surroundings: Surroundings } | undefined;
+  #running: { broker: Broker; infrastructure: Infrastructure } | undefined;
   #tls: TlsListener | undefined;
   #grpc: { reload(): void } | undefined;
   #metrics: Metrics | undefined;
@@ -82,11 +82,17 @@ export class Service {
       this.#metrics = new (await import('../telemetry/metrics.ts')).Metrics(() => this.#certificates());
     }
     const observer = this.#metrics ?? NO_OBSERVER;
-    const surroundings = { store, log, observer, http: outbound.client, isHealthy: () => health.isHealthy() };
-    this.#running = { broker: await openBroker(config, surroundings), surroundings };
+    const infrastructure = {
+      store,
+      log,
+      observer,
+      http: outbound.client,
+      isHealthy: () => health.isHealthy(),
+    };
+    this.#running = { broker: await openBroker(config, infrastructure), infrastructure };
     this.#stops.push(() => this.broker.close());
     await store.flush();
-    await this.#listen(surroundings, health);
+    await this.#listen(infrastructure, health);
 
     if (this.options.watch) {
       this.#watch = new FileWatch(() => void this.reload());
@@ -97,7 +103,7 @@ export class Service {
 
   /** Never fails: a bad config is logged, and the old one keeps serving. */
   reload(): Promise<void> {
-    return this.#inTurn(async () => {
+    return this.#enqueue(async () => {
       try {
         if (this.#running) await this.#swap(this.#running);
       } catch (error) {
@@ -111,7 +117,7 @@ export class Service {
 
   /** Finishes the requests under way first. */
   stop(): Promise<void> {
-    return this.#inTurn(async () => {
+    return this.#enqueue(async () => {
       this.#watch?.stop();
       await Promise.all(this.#listeners.splice(0).map((listener) => listener.drain()));
       for (const stop of this.#stops.splice(0).reverse()) {
@@ -129,13 +135,13 @@ export class Service {
     return loadConfig(this.options.configFile, this.options.env, this.options.overrides);
   }
 
-  #inTurn(work: () => Promise<void>): Promise<void> {
+  #enqueue(work: () => Promise<void>): Promise<void> {
     const done = this.#queue.then(work);
     this.#queue = done;
     return done;
   }
 
-  async #listen(surroundings: Surroundings, health: Health): Promise<void> {
+  async #listen(infrastructure: Infrastructure, health: Health): Promise<void> {
     const { web, telemetry, grpc } = this.#atStart.config;
     const handle: RequestListener = (request, response) => this.broker.handle(request, response);
     if (web.http) this.#listeners.push(await listen('web.http', web.http, handle));
@@ -145,7 +151,7 @@ export class Service {
     }
     if (grpc.addr) {
       const { serveGrpc } = await import('./grpc.ts');
-      const server = await serveGrpc(() => this.broker, surroundings, this.options.env);
+      const server = await serveGrpc(() => this.broker, infrastructure, this.options.env);
       this.#grpc = server;
       this.#listeners.push({ drain: () => server.stop() });
     }
@@ -162,12 +168,18 @@ export class Service {
     }
   }
 
-  async #swap({ broker: old, surroundings }: { broker: Broker; surroundings: Surroundings }): Promise<void> {
+  async #swap({
+    broker: old,
+    infrastructure,
+  }: {
+    broker: Broker;
+    infrastructure: Infrastructure;
+  }): Promise<void> {
     const loaded = this.#load();
     // The store stays the one that was opened, and persistent NameIDs depend on its type.
     const config = { ...loaded.config, storage: this.#atStart.config.storage };
     const useCertificate = config.web.https && this.#tls?.prepare(config.web);
-    this.#running = { broker: await openBroker(config, surroundings), surroundings };
+    this.#running = { broker: await openBroker(config, infrastructure), infrastructure };
     useCertificate?.();
     old.close();
     this.log.configure(config.logger);

@@ -1,20 +1,20 @@
 import type { Store } from '../store/store.ts';
 import { Table } from '../store/table.ts';
-import type { Story } from './story.ts';
+import type { OpenTrace } from './open-trace.ts';
 
-export interface Trace extends Story {
+export interface Trace extends OpenTrace {
   outcome: 'success' | 'failure';
   endedAt: number;
 }
 
 type Kept = Trace & { source?: string };
 
-const traceOf = ({ source: _source, ...trace }: Kept): Trace => trace;
+const withoutSource = ({ source: _source, ...trace }: Kept): Trace => trace;
 
 const KEPT_FOR_MS = 3 * 24 * 3600_000;
 const KEPT_OF_EACH_OUTCOME = 2000;
 
-/** Finished stories. Outcomes are kept apart, so that a busy morning cannot push out the failures. */
+/** Finished traces. Outcomes are kept apart, so that a busy morning cannot push out the failures. */
 export class Traces {
   readonly #tables: Record<Trace['outcome'], Table<Kept>>;
 
@@ -32,20 +32,20 @@ export class Traces {
     };
   }
 
-  async save(story: Story, outcome: Trace['outcome'], source: string): Promise<void> {
-    await this.#tables[outcome].put(story.reference, { ...story, outcome, endedAt: this.now(), source });
+  async save(trace: OpenTrace, outcome: Trace['outcome'], source: string): Promise<void> {
+    await this.#tables[outcome].put(trace.reference, { ...trace, outcome, endedAt: this.now(), source });
   }
 
   /** A login that failed and was then retried has both outcomes. The failure is what gets asked about. */
   async get(reference: string): Promise<Trace | undefined> {
     const kept = (await this.#tables.failure.get(reference)) ?? (await this.#tables.success.get(reference));
-    return kept && traceOf(kept);
+    return kept && withoutSource(kept);
   }
 
   /** In no order. */
   async *all(): AsyncGenerator<Trace> {
     for (const table of Object.values(this.#tables))
-      for await (const { value } of table.scan()) yield traceOf(value);
+      for await (const { value } of table.scan()) yield withoutSource(value);
   }
 
   /** The newest trace of one person. */

@@ -19,7 +19,7 @@ import { stateOf } from './request-state.ts';
 import type { Route } from './route.ts';
 import { createRouter } from './router.ts';
 import type { RouteMatch } from './router.ts';
-import { declineNonVisit, isVisit } from './visit.ts';
+import { declineHeadOrPrefetch, isHeadOrPrefetch } from './prefetch.ts';
 
 interface Parts {
   issuer: string;
@@ -38,7 +38,7 @@ async function dispatch(ctx: Context, matches: RouteMatch[]): Promise<void> {
   if (match) {
     const { route, params } = match;
     const isHarmless = route.api || route.unmetered || route.readOnly;
-    return isHarmless || isVisit(ctx) ? route.handle(ctx, params) : declineNonVisit(ctx);
+    return isHarmless || !isHeadOrPrefetch(ctx) ? route.handle(ctx, params) : declineHeadOrPrefetch(ctx);
   }
   if (matches.length === 0) {
     const advice = 'There is no page at this address. Open the app that you want, and sign in from there.';

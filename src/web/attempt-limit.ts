@@ -31,7 +31,7 @@ export class Throttled extends HttpFailure {
  * The tries that one subject has left. A try is counted before it is judged, and given back if it was right,
  * so parallel guesses on any number of replicas cannot exceed the limit.
  */
-export class Allowance {
+export class AttemptCounter {
   readonly #key: string;
 
   constructor(

@@ -2,7 +2,7 @@ import type { Context } from 'koa';
 import type { UpstreamReply } from '../../connectors/connector.ts';
 import { HttpFailure, oauthFailure } from './http-failure.ts';
 import { sourceOf } from './request-state.ts';
-import { lengthBesideToken, MAX_TOKEN_BYTES } from './token-room.ts';
+import { lengthBesideToken, MAX_TOKEN_BYTES } from './size-limits.ts';
 
 const MAX_FORM_BYTES = 64 * 1024;
 const MAX_SAML_BYTES = 1024 * 1024;
@@ -63,7 +63,7 @@ export async function readParams(ctx: Context): Promise<URLSearchParams> {
 }
 
 /** A protocol message that the browser carried here from another site. */
-export async function readCarriedMessage(ctx: Context): Promise<UpstreamReply> {
+export async function readFrontChannelMessage(ctx: Context): Promise<UpstreamReply> {
   return {
     method: ctx.method === 'POST' ? 'POST' : 'GET',
     params: parseParams(await readEncoded(ctx, MAX_SAML_BYTES)),

@@ -2,10 +2,10 @@ import type { Context } from 'koa';
 import { Failure, messageOf } from '../../connectors/failure.ts';
 import type { Clock, Logger } from '../../connectors/services.ts';
 import type { Observer } from '../telemetry/observer.ts';
-import { noteTaker, shortened } from '../telemetry/story.ts';
+import { noteTaker, shortened } from '../telemetry/open-trace.ts';
 import type { Traces } from '../telemetry/trace.ts';
 import { HttpFailure } from './http-failure.ts';
-import { logFieldsOf, sourceOf, stateOf, storyOf } from './request-state.ts';
+import { logFieldsOf, sourceOf, stateOf, traceOf } from './request-state.ts';
 
 export const INTERNAL_ERROR = 'internal_error';
 
@@ -21,7 +21,7 @@ export class FailureLog {
 
   async record(ctx: Context, failure: Failure): Promise<void> {
     const { log, traces, observer, now } = this.parts;
-    const story = storyOf(ctx);
+    const trace = traceOf(ctx);
     const cause = { cause: failure.code, detail: failure.message, ...failure.fields };
     const line = { ...logFieldsOf(ctx), ...shortened({ path: ctx.path, ...cause }) };
     if (failure instanceof HttpFailure && failure.details.routine) return log.debug('request failed', line);
@@ -31,17 +31,17 @@ export class FailureLog {
     log[ours ? 'error' : 'warn'](isLogin ? 'login failed' : 'request failed', line);
     if (isLogin) {
       observer.login({
-        connector: story.connectorId ?? '',
-        client: story.appId ?? '',
+        connector: trace.connectorId ?? '',
+        client: trace.appId ?? '',
         outcome: failure.kind,
       });
     }
 
     // Waiting for a store that just failed would only slow the refusal.
     if (failure.kind === 'unavailable') return;
-    noteTaker(story, now)('failed', cause);
-    await traces.save(story, 'failure', sourceOf(ctx)).catch((error: unknown) => {
-      log.warn('the trace was not stored', { reference: story.reference, detail: messageOf(error) });
+    noteTaker(trace, now)('failed', cause);
+    await traces.save(trace, 'failure', sourceOf(ctx)).catch((error: unknown) => {
+      log.warn('the trace was not stored', { reference: trace.reference, detail: messageOf(error) });
     });
   }
 }

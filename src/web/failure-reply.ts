@@ -3,7 +3,7 @@ import type { Failure, FailureKind } from '../../connectors/failure.ts';
 import { INTERNAL_ERROR } from './failure-log.ts';
 import { HttpFailure } from './http-failure.ts';
 import type { Pages } from './pages.ts';
-import { stateOf, storyOf } from './request-state.ts';
+import { stateOf, traceOf } from './request-state.ts';
 
 const PAGES: Record<FailureKind, { status: number; title: string; advice: string }> = {
   refused: {
@@ -58,7 +58,7 @@ export function replyWithOAuthError(ctx: Context, failure: Failure): void {
   ctx.set('Cache-Control', 'no-store');
   ctx.body = {
     error: oauthErrorOf(failure),
-    error_description: oauthDescription(text, storyOf(ctx).reference),
+    error_description: oauthDescription(text, traceOf(ctx).reference),
   };
 }
 
@@ -72,6 +72,6 @@ export async function replyWithErrorPage(pages: Pages, ctx: Context, failure: Fa
     fields: message.method === 'POST' ? message.fields : undefined,
   };
   const { title, advice } = PAGES[failure.kind];
-  const { reference } = storyOf(ctx);
+  const { reference } = traceOf(ctx);
   pages.show(ctx, 'error', { title, advice: failure.advice ?? advice, reference, back }, statusOf(failure));
 }

@@ -8,7 +8,7 @@ import type { PageData } from './page-data.ts';
 import { pageHeaders, PRIVATE_HEADERS } from './page-headers.ts';
 import type { Route } from './route.ts';
 import { isImageUrl, isSafeLink } from './safe-url.ts';
-import { explainScopes } from './scope-words.ts';
+import { explainScopes } from './scope-descriptions.ts';
 
 export interface Pages {
   show<Name extends keyof PageData>(ctx: Context, name: Name, data: PageData[Name], status?: number): void;

@@ -1,15 +1,15 @@
 import type { Context } from 'koa';
 import type { Failure } from '../../connectors/failure.ts';
 import type { BrowserMessage, Fields } from '../../connectors/services.ts';
-import { newStory } from '../telemetry/story.ts';
-import type { Story } from '../telemetry/story.ts';
+import { startTrace } from '../telemetry/open-trace.ts';
+import type { OpenTrace } from '../telemetry/open-trace.ts';
 import { siteOf } from './client-address.ts';
 
 /** What a request has learnt so far that its log lines and its error page need. */
 interface RequestState {
   requestId: string;
   clientAddress: string;
-  story?: Story;
+  trace?: OpenTrace;
   /** Set while the request is a step of a login. */
   login?: { appName: string; wayBack(failure: Failure): Promise<BrowserMessage | undefined> };
 }
@@ -23,13 +23,13 @@ export function sourceOf(ctx: Context): string {
   return siteOf(stateOf(ctx).clientAddress);
 }
 
-export function storyOf(ctx: Context): Story {
-  return (stateOf(ctx).story ??= newStory());
+export function traceOf(ctx: Context): OpenTrace {
+  return (stateOf(ctx).trace ??= startTrace());
 }
 
 export function logFieldsOf(ctx: Context): Fields {
   const { requestId, clientAddress } = stateOf(ctx);
-  const { reference, appId, connectorId, userId } = storyOf(ctx);
+  const { reference, appId, connectorId, userId } = traceOf(ctx);
   return {
     connector_id: connectorId,
     user_id: userId,

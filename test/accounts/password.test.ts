@@ -1,7 +1,7 @@
 import bcrypt from 'bcrypt';
 import { afterEach, beforeAll, describe, expect, test, vi } from 'vitest';
 import { hashPassword } from '../../src/accounts/hash-password.ts';
-import { HashQueue } from '../../src/accounts/hasher.ts';
+import { HashQueue } from '../../src/accounts/hash-queue.ts';
 import { startBroker } from '../support/broker.ts';
 import { Browser } from '../support/browser.ts';
 import { account, enterPassword, HASH, PASSWORD } from '../support/local-accounts.ts';

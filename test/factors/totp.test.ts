@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { afterEach, beforeAll, beforeEach, describe, expect, test, vi } from 'vitest';
 import { loadConfig } from '../../src/service/config/load.ts';
-import { withOfflineBroker } from '../../src/service/offline.ts';
+import { withHeadlessBroker } from '../../src/service/headless-broker.ts';
 import { resetSecondFactors } from '../../src/factors/reset.ts';
 import { client, TestApp } from '../support/app.ts';
 import { startBroker } from '../support/broker.ts';
@@ -39,7 +39,7 @@ describe('TOTP for a local account', () => {
   }
 
   const reset = (name) =>
-    withOfflineBroker(loadConfig(broker.file, {}).config, {}, (_, { store }) =>
+    withHeadlessBroker(loadConfig(broker.file, {}).config, {}, (_, { store }) =>
       resetSecondFactors(store, 'local', `id-${name}`),
     );
 

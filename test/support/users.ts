@@ -1,7 +1,7 @@
 import { CommanderError } from 'commander';
 import { vi } from 'vitest';
 import { errorLines } from '../../src/cli/errors.ts';
-import { printErrorLines } from '../../src/cli/policy/terminal.ts';
+import { printErrorLines } from '../../src/cli/terminal.ts';
 import { TestApp } from './app.ts';
 import { startBroker } from './broker.ts';
 import { Browser } from './browser.ts';

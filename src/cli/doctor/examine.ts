@@ -8,7 +8,7 @@ import { servesSaml } from '../../saml-idp/config.ts';
 import type { Broker } from '../../service/broker.ts';
 import type { Config } from '../../service/config/schema.ts';
 import type { Upstream } from '../../catalog/catalog.ts';
-import { withOfflineBroker } from '../../service/offline.ts';
+import { withHeadlessBroker } from '../../service/headless-broker.ts';
 import type { PublicUrl } from '../../web/public-url.ts';
 import { probeStore } from './store.ts';
 
@@ -121,7 +121,7 @@ export async function examine(config: Config, env: NodeJS.ProcessEnv): Promise<E
   const storage =
     store.status === 'failed' ? { type: 'memory' as const, previousEncryptionKeys: [] } : config.storage;
   const [opened, mail] = await Promise.all([
-    withOfflineBroker({ ...config, storage }, env, examineOpened, { storeOptional: true }).catch(
+    withHeadlessBroker({ ...config, storage }, env, examineOpened, { storeOptional: true }).catch(
       (error: unknown) => [{ subject: 'broker', results: [failed('start', error)], consoleValues: {} }],
     ),
     examineMail(config),

@@ -3,9 +3,9 @@ import { clientOf, connectorOf, storedClients, storedConnectors } from '../../ca
 import type { LoadedConfig } from '../../service/config/load.ts';
 import type { Store } from '../../store/store.ts';
 import type { Table } from '../../store/table.ts';
-import { loadForStore, withStore } from './stored.ts';
+import { loadForStore, withStore } from '../store-access.ts';
 import { appsOf, connectorsOf } from './targets.ts';
-import { printErrorLines } from './terminal.ts';
+import { printErrorLines } from '../terminal.ts';
 
 async function usable<Row, Entry>(
   table: Table<Row>,
@@ -36,12 +36,12 @@ export async function withApiEntries(source: LoadedConfig, store: Store): Promis
   return { ...source, config: { ...config, staticClients, connectors } };
 }
 
-export interface Named {
+export interface NamedIds {
   app?: string | undefined;
   connector?: string | undefined;
 }
 
-export function lacksAny({ config }: LoadedConfig, { app, connector }: Named): boolean {
+export function lacksAny({ config }: LoadedConfig, { app, connector }: NamedIds): boolean {
   return (
     (app !== undefined && !appsOf(config).some((target) => target.app.id === app)) ||
     (connector !== undefined && !connectorsOf(config).some(({ id }) => id === connector))

@@ -1,12 +1,12 @@
 import type { Json } from '../../../connectors/services.ts';
+import { quote } from '../../policy/quote.ts';
 import type { LoadedConfig } from '../../service/config/load.ts';
-import { quote } from '../../policy/candidate.ts';
 import type { Applicant, Reason } from '../../policy/decision.ts';
 import { doubtAboutEmail } from '../../policy/email.ts';
 import { effectiveGroups } from '../../policy/groups.ts';
 import { Hints } from '../../policy/hints.ts';
-import { claimLines, verdictLines } from './layout.ts';
-import { outcomeFor } from './outcome.ts';
+import { claimLines, verdictLines } from '../../telemetry/field-lines.ts';
+import { outcomeFor } from './dry-run.ts';
 import type { TargetApp } from './targets.ts';
 
 interface ExplainedRule {

@@ -1,15 +1,15 @@
 import { readConfigFile } from '../../../connectors/kit/config-files.ts';
 import { Failure } from '../../../connectors/failure.ts';
+import { quote } from '../../policy/quote.ts';
 import type { Broker } from '../../service/broker.ts';
 import type { LoadedConfig } from '../../service/config/load.ts';
-import { quote } from '../../policy/candidate.ts';
 import type { Applicant } from '../../policy/decision.ts';
-import { newStory, noteTaker, type Step } from '../../telemetry/story.ts';
+import { startTrace, noteTaker, type Step } from '../../telemetry/open-trace.ts';
 import { applicantOf } from '../../directory/user.ts';
 import { findUser, nameOf } from '../users/find.ts';
 import { blankApplicant, speaksSaml } from './described-user.ts';
-import { withBroker } from './offline-broker.ts';
-import { withStore } from './stored.ts';
+import { withMinimalBroker } from '../minimal-broker.ts';
+import { withStore } from '../store-access.ts';
 import { BadChoice, choose, connectorsOf, type TargetConnector } from './targets.ts';
 
 /** Whom `explain` is asked about, before any flags are laid over them. */
@@ -68,12 +68,12 @@ export async function capturedSubject(
   );
   const connector = choose('connector', candidates, connectorId);
   const captured = readConfigFile(file);
-  const story = newStory();
+  const trace = startTrace();
 
   const read = async ({ catalog, directory }: Broker): Promise<Subject> => {
     const running = (await catalog.upstream(connector.id))?.connector;
     if (!running?.inspect) throw new BadChoice(`connector ${quote(connector.id)} does not speak SAML`);
-    const identity = await running.inspect(captured, noteTaker(story, Date.now));
+    const identity = await running.inspect(captured, noteTaker(trace, Date.now));
     const stored = (await directory.lookUp(identity.userId, connector.id)).find(
       (user) => user.identity.userId === identity.userId,
     );
@@ -82,13 +82,13 @@ export async function capturedSubject(
       ...(stored ? [] : [connector.jitProvisioning ? UNKNOWN : `${UNKNOWN} ${UNLESS_PROVISIONED}`]),
     ];
     const known = stored ? applicantOf(stored, connector) : blankApplicant(connector);
-    return { connector, applicant: { ...known, identity }, caveats, steps: story.steps };
+    return { connector, applicant: { ...known, identity }, caveats, steps: trace.steps };
   };
   try {
-    return await withBroker(source, { connector, storeOptional: true }, read);
+    return await withMinimalBroker(source, { connector, storeOptional: true }, read);
   } catch (error) {
     const isVerdict = error instanceof Failure && (error.kind === 'refused' || error.kind === 'bad_request');
-    if (isVerdict) return { connector, failure: error, steps: story.steps };
+    if (isVerdict) return { connector, failure: error, steps: trace.steps };
     throw error;
   }
 }

@@ -1,8 +1,8 @@
 import type { Command } from 'commander';
+import { quote } from '../../policy/quote.ts';
 import type { Config } from '../../service/config/schema.ts';
 import type { Client } from '../../catalog/client-config.ts';
 import { LOCAL_CONNECTOR } from '../../catalog/connector-config.ts';
-import { quote } from '../../policy/candidate.ts';
 import type { UserSource } from '../../directory/user.ts';
 
 /** The command or a test case names something that is not there. */

@@ -1,16 +1,16 @@
 import type { Catalog } from '../../catalog/catalog.ts';
 import type { Directory } from '../../directory/directory.ts';
 import type { SignOut } from '../../login/sign-out.ts';
-import { quote } from '../../policy/candidate.ts';
 import { withinDomains } from '../../policy/email.ts';
 import { resetSecondFactors } from '../../factors/reset.ts';
 import { listedInvitation, listedUser, type Listed, type RosterEntry } from '../../directory/roster.ts';
 import { foldCase, keyOf } from '../../directory/tables.ts';
 import type { StoredUser, UserSource } from '../../directory/user.ts';
+import { quote } from '../../policy/quote.ts';
 import type { Config } from '../../service/config/schema.ts';
 import type { Store } from '../../store/store.ts';
 import { BadChoice, choose } from '../policy/targets.ts';
-import { counted } from '../policy/terminal.ts';
+import { counted } from '../terminal.ts';
 import { nameOf } from './find.ts';
 
 /** What it takes to change a user. */
@@ -23,7 +23,7 @@ export interface UserAdmin {
 }
 
 /** `--json` prints all but the message. */
-export interface Done {
+export interface ActionResult {
   message: string;
   user: RosterEntry;
   ended?: { sessions: number; grants: number };
@@ -47,7 +47,7 @@ async function sourcesOf({ config, catalog }: UserAdmin): Promise<UserSource[]> 
 export async function add(
   admin: UserAdmin,
   { connector, id, email, disabled = false }: NewUser,
-): Promise<Done> {
+): Promise<ActionResult> {
   const source = choose('connector', await sourcesOf(admin), connector);
   if (!id && !email) throw new BadChoice('give --id or --email');
   const { entry } = id
@@ -115,7 +115,7 @@ async function setDisabled({ directory }: UserAdmin, listed: Listed, disabled: b
   return listedUser({ ...record, scim, disabled });
 }
 
-async function signOut(admin: UserAdmin, { entry }: Listed, did: string): Promise<Done> {
+async function signOut(admin: UserAdmin, { entry }: Listed, did: string): Promise<ActionResult> {
   const { connector, userId } = entry;
   if (userId === undefined) return { user: entry, message: `${did} ${nameOf(entry)}.` };
   const ended = await admin.signOut.user(connector, userId);
@@ -123,14 +123,14 @@ async function signOut(admin: UserAdmin, { entry }: Listed, did: string): Promis
   return { user: entry, ended, message: `${did} ${nameOf(entry)}; ended ${count}.` };
 }
 
-async function enable(admin: UserAdmin, listed: Listed): Promise<Done> {
+async function enable(admin: UserAdmin, listed: Listed): Promise<ActionResult> {
   const { entry } = await setDisabled(admin, listed, false);
   const blocked = entry.status === 'deactivated' || entry.status === 'deleted';
   const caveat = blocked ? `, who stays out because SCIM has ${entry.status} them` : '';
   return { user: entry, message: `Enabled ${nameOf(entry)}${caveat}.` };
 }
 
-async function remove(admin: UserAdmin, listed: Listed): Promise<Done> {
+async function remove(admin: UserAdmin, listed: Listed): Promise<ActionResult> {
   const { invitations, users } = admin.directory.tables;
   if (listed.kind === 'invitation') {
     await invitations.take(keyOf(listed.invitation.connectorId, foldCase(listed.invitation.email)));
@@ -148,7 +148,7 @@ async function remove(admin: UserAdmin, listed: Listed): Promise<Done> {
   return { ...done, message: done.message + (mayReturn ? caveat : '') };
 }
 
-async function resetMfa({ store }: UserAdmin, listed: Listed): Promise<Done> {
+async function resetMfa({ store }: UserAdmin, listed: Listed): Promise<ActionResult> {
   const { connectorId, identity } = recordOf(listed);
   const enrolments = counted(await resetSecondFactors(store, connectorId, identity.userId), 'enrolment');
   const message = `Removed ${enrolments} of ${nameOf(listed.entry)}, and lifted their limit on wrong codes.`;
@@ -157,7 +157,7 @@ async function resetMfa({ store }: UserAdmin, listed: Listed): Promise<Done> {
 
 interface Action {
   description: string;
-  act(this: void, admin: UserAdmin, listed: Listed): Promise<Done>;
+  act(this: void, admin: UserAdmin, listed: Listed): Promise<ActionResult>;
 }
 
 /** The subcommands that change one user. */

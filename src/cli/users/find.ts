@@ -5,7 +5,7 @@ import { identityOf, loginKey } from '../../accounts/accounts.ts';
 import { listedUser, Roster, type Listed, type RosterEntry } from '../../directory/roster.ts';
 import type { Config } from '../../service/config/schema.ts';
 import type { Store } from '../../store/store.ts';
-import { onlyOne, personName } from '../policy/stored.ts';
+import { onlyOne, personName } from '../store-access.ts';
 import { choose, connectorsOf } from '../policy/targets.ts';
 
 export function nameOf({ connector, userId, scimUserName, email }: RosterEntry): string {

@@ -1,6 +1,6 @@
 import type { Fields } from '../../../connectors/services.ts';
 import type { Listed, RosterEntry } from '../../directory/roster.ts';
-import { counted, tableLines } from '../policy/terminal.ts';
+import { counted, tableLines } from '../terminal.ts';
 
 export function listLines(users: RosterEntry[]): string[] {
   const rows = users.map(({ connector, userId, email, scimUserName, status, lastLoginAt }) => [

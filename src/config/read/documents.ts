@@ -12,7 +12,7 @@ const MARK_COST = 4;
 /** The parser's stack also holds the document and the value that it is reading. */
 const MAX_STACK = MAX_DEPTH + 3;
 
-export class Refusal extends Error {
+export class TooLargeError extends Error {
   constructor(
     readonly offset: number,
     message: string,
@@ -35,8 +35,8 @@ function* limitedTokens(source: string): Generator<CST.Token> {
   let cost = 0;
   for (const lexeme of new Lexer().lex(source)) {
     cost += costOf(lexeme);
-    if (cost > MAX_COST) throw new Refusal(parser.offset, TOO_MANY);
-    if (parser.stack.length > MAX_STACK) throw new Refusal(parser.offset, TOO_DEEP);
+    if (cost > MAX_COST) throw new TooLargeError(parser.offset, TOO_MANY);
+    if (parser.stack.length > MAX_STACK) throw new TooLargeError(parser.offset, TOO_DEEP);
     for (const token of parser.next(lexeme)) {
       yield token;
       // Only the first error is reported.

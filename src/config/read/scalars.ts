@@ -18,7 +18,7 @@ function placeholderIn(text: string, secret: boolean): string | undefined {
 }
 
 /** What is wrong with a value as it was typed, whatever its key takes. */
-export function slipOfTheHand({ text, folded }: Scalar, path: Path, secret: boolean): string | undefined {
+export function typingSlip({ text, folded }: Scalar, path: Path, secret: boolean): string | undefined {
   const placeholder = placeholderIn(text, secret);
   if (placeholder) return `the placeholder ${placeholder} is still here; replace it with your value`;
   const inList = typeof path.at(-1) === 'number';

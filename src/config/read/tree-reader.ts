@@ -7,7 +7,7 @@ import type { Reading } from './reading.ts';
 import { emptyValue, mismatch } from './scalars.ts';
 import { dataOf, type Entry, isBlank, type Mapping, type Tree } from './tree.ts';
 import { homesOfKeys, judgeUnknownKey } from './unknown-keys.ts';
-import { STAND_IN, type Surroundings, ValueReader } from './value-reader.ts';
+import { STAND_IN, type ValueSources, ValueReader } from './value-reader.ts';
 
 const FITS: Record<'mapping' | 'sequence', Shape['kind'][]> = {
   mapping: ['object', 'variants', 'map'],
@@ -30,9 +30,9 @@ export class TreeReader {
   constructor(
     private readonly root: Shape,
     private readonly reading: Reading,
-    private readonly surroundings: Surroundings,
+    private readonly sources: ValueSources,
   ) {
-    this.values = new ValueReader(reading, surroundings);
+    this.values = new ValueReader(reading, sources);
   }
 
   read(node: Tree, shape = this.root, path: Path = []): unknown {
@@ -170,9 +170,7 @@ export class TreeReader {
   private formsOf(shape: ObjectShape, path: Path): Map<string, KeyForm> {
     let forms = this.forms.get(shape.keys);
     if (!forms) {
-      const usable = keyForms(shape, path).filter(
-        ({ source }) => this.surroundings.env ?? source === 'value',
-      );
+      const usable = keyForms(shape, path).filter(({ source }) => this.sources.env ?? source === 'value');
       forms = new Map(usable.map((form) => [form.name.toLowerCase(), form]));
       this.forms.set(shape.keys, forms);
     }

@@ -5,11 +5,11 @@ import { isSecret, type Shape } from '../shape.ts';
 import { decidesAccess } from './guards.ts';
 import { fromFile, fromVariable, type KeyForm, mayBeShown } from './key-forms.ts';
 import type { Reading } from './reading.ts';
-import { emptyValue, mismatch, oddGroupName, scalarAs, slipOfTheHand } from './scalars.ts';
+import { emptyValue, mismatch, oddGroupName, scalarAs, typingSlip } from './scalars.ts';
 import type { Scalar, Tree } from './tree.ts';
 import { expandVariables } from './variables.ts';
 
-export interface Surroundings {
+export interface ValueSources {
   /** Left out for data that may not reach into our variables and files. */
   env?: NodeJS.ProcessEnv;
   expand?: boolean;
@@ -30,7 +30,7 @@ const looksSecret = (text: string): boolean => text.length > 200 || /:\/\/[^/]*@
 export class ValueReader {
   constructor(
     private readonly reading: Reading,
-    private readonly surroundings: Surroundings,
+    private readonly sources: ValueSources,
   ) {}
 
   read(node: Scalar, shape: Shape, path: Path): unknown {
@@ -45,7 +45,7 @@ export class ValueReader {
     const value = scalarAs(shape, text);
     if (value === undefined) this.reading.fail(path, mismatch(shape, path, text));
     const isPath = shape.holds === 'file' || (shape.holds === 'certificates' && !isInline(text));
-    if (isPath && !this.surroundings.env) {
+    if (isPath && !this.sources.env) {
       this.reading.fail(path, 'only the config file may name a file; give the content itself');
       return undefined;
     }
@@ -64,7 +64,7 @@ export class ValueReader {
     try {
       if (node.kind !== 'scalar') throw new Error(`${form.name} takes one name; remove the list or the keys`);
       if (mayBeShown(node.text)) this.reading.harmless.push(node);
-      if (form.source === 'variable') return fromVariable(node.text, form, this.surroundings.env ?? {});
+      if (form.source === 'variable') return fromVariable(node.text, form, this.sources.env ?? {});
       const file = this.textOf(node, path, false, form.shape);
       if (file === undefined) return STAND_IN;
       this.reading.files.add(file);
@@ -76,8 +76,8 @@ export class ValueReader {
   }
 
   private textOf(node: Scalar, path: Path, secret: boolean, shape: Shape): string | undefined {
-    const { env, expand } = this.surroundings;
-    const slip = slipOfTheHand(node, path, secret);
+    const { env, expand } = this.sources;
+    const slip = typingSlip(node, path, secret);
     const { text, mistakes } =
       env && expand ? expandVariables(node.text, env, { path, secret }) : { text: node.text, mistakes: [] };
     if (slip) this.reading.fail(path, slip);
@@ -100,7 +100,7 @@ export class ValueReader {
   }
 
   private unavailable(path: Path, shape: Shape, message: string): void {
-    if (this.surroundings.withoutSecrets && isSecret(shape)) this.reading.excuse(path);
+    if (this.sources.withoutSecrets && isSecret(shape)) this.reading.excuse(path);
     else this.reading.fail(path, message);
   }
 

@@ -1,6 +1,6 @@
 import { isAlias, isMap, isScalar, type ParsedNode, type Scalar as YamlScalar, type YAMLMap } from 'yaml';
 import type { Problem } from '../finding.ts';
-import { parseDocuments, Refusal } from './documents.ts';
+import { parseDocuments, TooLargeError } from './documents.ts';
 import { syntaxProblems, templateProblems } from './syntax.ts';
 import { type Entry, isNull, MAX_DEPTH, type Scalar, type Span, TOO_DEEP, type Tree } from './tree.ts';
 
@@ -20,17 +20,17 @@ class TreeBuilder {
   build(node: ParsedNode | null, offset: number, depth: number): Tree {
     if (!node) return { kind: 'scalar', text: '', isNull: true, from: offset, to: offset };
     const span = { from: node.range[0], to: node.range[1] };
-    if (depth > MAX_DEPTH) throw new Refusal(span.from, TOO_DEEP);
+    if (depth > MAX_DEPTH) throw new TooLargeError(span.from, TOO_DEEP);
     if (isAlias(node)) return this.follow(node.source, span.from);
     if (node.tag && !node.tag.startsWith(STANDARD_TAG)) {
       const start = this.source.lastIndexOf('!', span.from);
-      throw new Refusal(
+      throw new TooLargeError(
         start,
         'YAML reads a value that starts with ! as a tag; put the value in single quotes',
       );
     }
     if (node.anchor && isScalar(node) && node.type === 'PLAIN' && node.source === '') {
-      throw new Refusal(
+      throw new TooLargeError(
         this.source.lastIndexOf(`&${node.anchor}`, span.from),
         'YAML reads a value that starts with & as an anchor; put the value in single quotes',
       );
@@ -53,7 +53,7 @@ class TreeBuilder {
   private follow(name: string, offset: number): Tree {
     const anchor = this.anchors.get(name);
     if (!anchor) {
-      throw new Refusal(
+      throw new TooLargeError(
         offset,
         'no anchor above has this name; define it with &, or quote a value that starts with *',
       );
@@ -61,7 +61,7 @@ class TreeBuilder {
     this.size += anchor.size;
     this.aliasSize += anchor.size;
     if (this.aliasSize > MAX_ALIAS_SIZE) {
-      throw new Refusal(
+      throw new TooLargeError(
         offset,
         'aliases expand to more than 8 million characters; use fewer aliases of aliases',
       );
@@ -88,7 +88,7 @@ class TreeBuilder {
     for (const pair of node.items) {
       const key = this.build(pair.key, node.range[0], depth);
       if (key.kind !== 'scalar') {
-        throw new Refusal(key.from, 'a key must be plain text; quote a value that starts with { or [');
+        throw new TooLargeError(key.from, 'a key must be plain text; quote a value that starts with { or [');
       }
       const value = this.build(pair.value, key.to, depth);
       if (key.text !== '<<') {
@@ -97,7 +97,7 @@ class TreeBuilder {
       }
       for (const source of value.kind === 'sequence' ? value.items : [value]) {
         if (source.kind !== 'mapping')
-          throw new Refusal(key.from, '<< merges keys; give it an alias of a mapping');
+          throw new TooLargeError(key.from, '<< merges keys; give it an alias of a mapping');
         for (const entry of source.entries) merged.push({ ...entry, merged: true });
       }
     }
@@ -120,12 +120,12 @@ export function parseTree(source: string): Tree | Problem[] {
     const [tree, second] = documents
       .map(({ contents }) => builder.build(contents, 0, 0))
       .filter((one) => !isNull(one));
-    if (!tree) throw new Refusal(0, 'the file is empty; start from config.example.yaml');
+    if (!tree) throw new TooLargeError(0, 'the file is empty; start from config.example.yaml');
     if (second)
-      throw new Refusal(second.from, 'a second YAML document starts here; remove the --- line above');
+      throw new TooLargeError(second.from, 'a second YAML document starts here; remove the --- line above');
     return tree;
   } catch (error) {
-    if (!(error instanceof Refusal)) throw error;
+    if (!(error instanceof TooLargeError)) throw error;
     return [{ level: 'error', path: [], offset: error.offset, message: error.message }];
   }
 }

@@ -3,7 +3,7 @@ import type { Client } from '../../catalog/client-config.ts';
 import type { Catalog } from '../../catalog/catalog.ts';
 import { sameSecret } from '../../store/secrets.ts';
 import { oauthFailure } from '../../web/http-failure.ts';
-import { storyOf } from '../../web/request-state.ts';
+import { traceOf } from '../../web/request-state.ts';
 
 /** Who a request says it is from. Nothing is verified yet, and what is missing is empty. */
 export interface Credentials {
@@ -41,7 +41,7 @@ export async function credentialsOf(
     .split(':');
   const id = basic ? formDecoded(user) : single(form, 'client_id');
   const client = id ? await catalog.client(id) : undefined;
-  storyOf(ctx).appId = client?.id;
+  traceOf(ctx).appId = client?.id;
   if (!basic) return { id, secret: single(form, 'client_secret'), client };
   // Many libraries skip the form encoding that RFC 6749 asks for, which matters for a secret with + or %.
   const asSent = rest.join(':');

@@ -1,5 +1,5 @@
 import { hashSecret } from '../../store/secrets.ts';
-import { storyOf } from '../../web/request-state.ts';
+import { traceOf } from '../../web/request-state.ts';
 import { accessRequestOf } from '../dex/scopes.ts';
 import { grantIdIn } from '../grant.ts';
 import type { Parts } from '../parts.ts';
@@ -36,7 +36,7 @@ export async function redeemCode(parts: Parts, request: ClientRequest): Promise<
   if (!authentication || code.expiresAt <= now()) throw invalidGrant('code_expired', 'the code has expired');
 
   const access = await accessRequestOf(catalog, client, grant.scopes, 'authorization_code');
-  const decision = await admission.admit(access, authentication, storyOf(ctx), 'token');
+  const decision = await admission.admit(access, authentication, traceOf(ctx), 'token');
   const redeemed = { ...grant, code: { ...code, redeemed: true } };
   return firstTokens(parts, request, { grant: redeemed, version, authentication, decision });
 }

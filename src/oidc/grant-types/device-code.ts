@@ -1,6 +1,6 @@
 import { DEVICE_GRANT } from '../../catalog/grant-types.ts';
 import { HttpFailure } from '../../web/http-failure.ts';
-import { storyOf } from '../../web/request-state.ts';
+import { traceOf } from '../../web/request-state.ts';
 import { POLL_SECONDS } from '../device/start.ts';
 import type { Credentials } from '../dex/credentials.ts';
 import { accessRequestOf } from '../dex/scopes.ts';
@@ -57,7 +57,7 @@ export async function redeemDeviceCode(parts: Parts, request: ClientRequest): Pr
   // A grant that was collected has either lost its authentication or gained a refresh token.
   if (!authentication || grant.chain) throw unknownCode();
   const decision = await denyingAccess(400, () =>
-    admission.admit(access, authentication, storyOf(ctx), 'token'),
+    admission.admit(access, authentication, traceOf(ctx), 'token'),
   );
   return firstTokens(parts, request, { grant, version, authentication, decision });
 }

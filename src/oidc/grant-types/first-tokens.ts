@@ -30,7 +30,7 @@ export async function firstTokens(
   request: ClientRequest,
   admitted: Admitted,
 ): Promise<TokenReply> {
-  const { config, grants, sharedUpstreams, tokens, now } = parts;
+  const { config, grants, upstreamTokens, tokens, now } = parts;
   const { client, proofKey, params } = request;
   const { authentication, decision, version } = admitted;
   // RFC 9449, 5: a confidential client's refresh token is bound by its secret.
@@ -48,7 +48,7 @@ export async function firstTokens(
   const user = userClaims({ ...authentication, decision, scopes });
   const reply = await tokens.reply({ grant, user, scopes, proofKey }, grant.code && params.code);
   if (link && authentication.sharedUpstream) {
-    await sharedUpstreams.keepUntil(authentication.sharedUpstream, grant.expiresAt);
+    await upstreamTokens.keepUntil(authentication.sharedUpstream, grant.expiresAt);
   }
   // Last, so that a failure before it leaves the code usable.
   if (!(await grants.table.put(grant.id, grant, version))) {

@@ -1,16 +1,16 @@
 import { Failure, messageOf } from '../../../connectors/failure.ts';
 import type { Authentication } from '../../login/authentication.ts';
 import { hashSecret } from '../../store/secrets.ts';
-import { noteTaker } from '../../telemetry/story.ts';
+import { noteTaker } from '../../telemetry/open-trace.ts';
 import { oauthFailure } from '../../web/http-failure.ts';
-import { storyOf } from '../../web/request-state.ts';
+import { traceOf } from '../../web/request-state.ts';
 import { userClaims } from '../claims.ts';
 import { accessRequestOf, splitScope } from '../dex/scopes.ts';
 import type { Grant } from '../grant.ts';
 import type { Parts } from '../parts.ts';
 import type { ClientRequest } from '../provider/gate.ts';
 import { followed, outlastingTokens, rotated } from '../refresh/chain.ts';
-import { inTurn, Lease } from '../refresh/lease.ts';
+import { locked, Lease } from '../refresh/lease.ts';
 import { reread } from '../refresh/reread.ts';
 import { checkStanding, checkUnexpired, grantOfToken } from '../refresh/validity.ts';
 import type { Refreshable } from '../refresh/validity.ts';
@@ -80,17 +80,17 @@ async function renew(
   found: Refreshable,
   token: string,
 ): Promise<TokenReply | undefined> {
-  const { config, admission, grants, sharedUpstreams, tokens, now } = parts;
+  const { config, admission, grants, upstreamTokens, tokens, now } = parts;
   const { ctx, client, proofKey } = request;
   const { grant, chain } = found;
-  const story = storyOf(ctx);
+  const trace = traceOf(ctx);
   const use = await useOf(parts, found, token);
   const { connector } = await checkStanding(parts, client, grant);
   const scopes = narrowed(request, grant);
   const access = await accessRequestOf(parts.catalog, client, scopes, 'refresh_token');
 
   const decided = async (authentication: Authentication): Promise<TokenReply> => {
-    const decision = await admission.admit(access, authentication, story, 'token');
+    const decision = await admission.admit(access, authentication, trace, 'token');
     return tokens.reply({
       grant,
       user: userClaims({ ...authentication, decision, scopes }),
@@ -110,7 +110,7 @@ async function renew(
   if (!lease) return undefined;
   try {
     const groups = grant.scopes.includes('groups') || admission.needsGroups(access);
-    const reading = { connector, groups, note: noteTaker(story, now) };
+    const reading = { connector, groups, note: noteTaker(trace, now) };
     const authentication = await reread(parts, reading, found.authentication, lease);
     // A session's upstream token may have ended while this app was idle.
     checkUnexpired(parts, { ...grant, authentication });
@@ -124,7 +124,7 @@ async function renew(
         : { token: use.current, chain: { ...chain, usedAt: now() } };
     const renewed = outlastingTokens(config, { ...grant, authentication, chain: next.chain }, now());
     if (authentication.sharedUpstream)
-      await sharedUpstreams.keepUntil(authentication.sharedUpstream, renewed.expiresAt);
+      await upstreamTokens.keepUntil(authentication.sharedUpstream, renewed.expiresAt);
     if (!(await lease.commit(() => renewed)))
       throw invalidGrant('grant_revoked', 'revoked during the refresh');
     if (next.token !== token) confirmDelivery(parts, request, renewed, next.token);
@@ -137,7 +137,7 @@ async function renew(
 export function refreshTokens(parts: Parts, request: ClientRequest): Promise<TokenReply> {
   const { ctx, client, params, proofKey } = request;
   const token = required(params, 'refresh_token');
-  return inTurn(async () => {
+  return locked(async () => {
     const found = await grantOfToken(parts, token);
     if (!found)
       throw invalidGrant(
@@ -147,7 +147,7 @@ export function refreshTokens(parts: Parts, request: ClientRequest): Promise<Tok
     const { id, clientId, connectorId, userId } = found.grant;
     if (clientId !== client.id)
       throw invalidGrant('wrong_client', 'the refresh token belongs to another client');
-    Object.assign(storyOf(ctx), { connectorId, userId });
+    Object.assign(traceOf(ctx), { connectorId, userId });
     if (found.chain.proofKey && found.chain.proofKey !== proofKey) {
       throw invalidGrant(
         'wrong_dpop_key',

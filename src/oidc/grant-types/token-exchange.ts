@@ -1,9 +1,9 @@
 import { EXCHANGE_GRANT } from '../../catalog/grant-types.ts';
 import { authenticationOf } from '../../login/authentication.ts';
 import { namedUpstream } from '../../login/connector-choice.ts';
-import { noteTaker } from '../../telemetry/story.ts';
+import { noteTaker } from '../../telemetry/open-trace.ts';
 import { oauthFailure } from '../../web/http-failure.ts';
-import { storyOf } from '../../web/request-state.ts';
+import { traceOf } from '../../web/request-state.ts';
 import { accessRequestOf, checkScopes, splitScope } from '../dex/scopes.ts';
 import { newGrant } from '../grant.ts';
 import type { Parts } from '../parts.ts';
@@ -24,7 +24,7 @@ function tokenType(parameter: string, urn: string): 'id_token' | 'access_token' 
 export async function exchangeToken(parts: Parts, request: ClientRequest): Promise<TokenReply> {
   const { catalog, admission, now } = parts;
   const { ctx, client, params } = request;
-  const story = storyOf(ctx);
+  const trace = traceOf(ctx);
   if (params.actor_token)
     throw oauthFailure('invalid_request', 'Delegation with actor_token is not supported.');
   const token = required(params, 'subject_token');
@@ -38,20 +38,20 @@ export async function exchangeToken(parts: Parts, request: ClientRequest): Promi
 
   const { id_token, ...reply } = await denyingAccess(401, async () => {
     const { id, connector } = await namedUpstream(catalog, required(params, 'connector_id'), access);
-    story.connectorId = id;
+    trace.connectorId = id;
     if (!connector.exchange) throw oauthFailure('invalid_request', 'This connector cannot exchange tokens.');
     const groups = scopes.includes('groups') || admission.needsGroups(access);
     const { identity, assertedAt } = await connector.exchange({
       token,
       type,
       groups,
-      note: noteTaker(story, now),
+      note: noteTaker(trace, now),
     });
     const authentication = {
       ...authenticationOf(id, { identity }, { now: now(), offline: false }),
       assertedAt,
     };
-    const decision = await admission.admit(access, authentication, story, 'login');
+    const decision = await admission.admit(access, authentication, trace, 'login');
     parts.loginLog.admitted(ctx, authentication, decision);
     // No auth_time: the subject token may be hours old.
     const grant = newGrant({ client, scopes }, { connectorId: id, identity }, now());

@@ -15,7 +15,7 @@ const PATIENCE_MS = 20_000;
 const busy = (detail: string): Failure => new Failure('unavailable', 'refresh_busy', detail);
 
 /** Repeats `attempt` while it finds the row leased, which it says by returning undefined. */
-export async function inTurn<Result>(attempt: () => Promise<Result | undefined>): Promise<Result> {
+export async function locked<Result>(attempt: () => Promise<Result | undefined>): Promise<Result> {
   for (let waited = 0, pause = 10; waited < PATIENCE_MS; waited += pause, pause = Math.min(pause * 2, 200)) {
     const result = await attempt();
     if (result !== undefined) return result;

@@ -2,11 +2,11 @@ import type { Connector, Note, SignIn } from '../../../connectors/connector.ts';
 import { Failure } from '../../../connectors/failure.ts';
 import type { Json } from '../../../connectors/services.ts';
 import type { Authentication } from '../../login/authentication.ts';
-import type { SharedUpstream } from '../../login/shared-upstreams.ts';
+import type { SharedUpstreamToken } from '../../login/upstream-tokens.ts';
 import type { Grant } from '../grant.ts';
 import type { Parts } from '../parts.ts';
 import { invalidGrant } from '../refusals.ts';
-import { inTurn, Lease } from './lease.ts';
+import { locked, Lease } from './lease.ts';
 
 /** How long a login goes on without its upstream, after a crash of ours cost it the upstream's token. */
 const STRANDED_MS = 3_600_000;
@@ -59,12 +59,12 @@ async function ask(
 
 /** Apps that share a session take turns with its one upstream token. */
 function askForSession(parts: Parts, reading: Reading, id: string): ReturnType<typeof ask> {
-  const { table } = parts.sharedUpstreams;
-  return inTurn(async () => {
+  const { table } = parts.upstreamTokens;
+  return locked(async () => {
     const row = await table.find(id);
     if (!row)
       throw invalidGrant('upstream_token_gone', "the session's upstream token was revoked or has expired");
-    const lease = await Lease.take<SharedUpstream>(table, row, parts.now);
+    const lease = await Lease.take<SharedUpstreamToken>(table, row, parts.now);
     if (!lease) return undefined;
     try {
       const { signIn, assertedAt = row.value.assertedAt } = await ask(parts, reading, {

@@ -30,54 +30,55 @@ import {
   groupSourcesOf,
   sharedAddressProblems,
 } from './cross-checks.ts';
-import type { Draft } from './draft.ts';
-import { appsOf } from './draft.ts';
+import type { UnparsedConfig } from './unparsed.ts';
+import { appsOf } from './unparsed.ts';
 import type { Config } from './schema.ts';
 
 /** Every check between keys. Findings at one place in the file are shown in this order. */
 export function* problemsOf(
-  draft: Draft,
+  unparsed: UnparsedConfig,
   config: Config | undefined,
   env: NodeJS.ProcessEnv,
   hasFailed: HasFailed,
 ): Generator<Problem> {
-  const { connectors, staticClients, accessRules, staticPasswords, enablePasswordDB, storage } = draft;
-  const apps = appsOf(draft);
+  const { connectors, staticClients, accessRules, staticPasswords, enablePasswordDB, storage } = unparsed;
+  const apps = appsOf(unparsed);
   const facts = connectorFacts(connectors, config?.connectors);
 
-  yield* duplicateAppProblems(draft);
+  yield* duplicateAppProblems(unparsed);
   yield* duplicateConnectorProblems(connectors);
   yield* duplicateRuleProblems(accessRules);
   if (enablePasswordDB) yield* localIdProblems(connectors);
-  yield* connectorNameProblems(draft, env, hasFailed);
-  yield* clientNameProblems(draft, facts, hasFailed);
+  yield* connectorNameProblems(unparsed, env, hasFailed);
+  yield* clientNameProblems(unparsed, facts, hasFailed);
 
-  yield* connectorProblems(connectors, facts, draft.issuer, hasFailed);
+  yield* connectorProblems(connectors, facts, unparsed.issuer, hasFailed);
   yield* redirectProblems(staticClients);
 
   const ownGroups = new Set(staticClients.flatMap((client) => client.clientCredentialsClaims.groups));
-  yield* groupRuleProblems(accessRules, apps, groupSourcesOf(draft, facts), ownGroups);
+  yield* groupRuleProblems(accessRules, apps, groupSourcesOf(unparsed, facts), ownGroups);
   yield* labelProblems(accessRules, apps);
   yield* escapingLabelProblems(accessRules, apps);
   yield* closedAppProblems(accessRules, apps, hasFailed);
 
-  yield* missingAddressProblems(draft.web, hasFailed);
-  yield* sharedAddressProblems(draft);
-  yield* httpsProblems(draft.web);
-  yield* grpcProblems(draft.grpc);
+  yield* missingAddressProblems(unparsed.web, hasFailed);
+  yield* sharedAddressProblems(unparsed);
+  yield* httpsProblems(unparsed.web);
+  yield* grpcProblems(unparsed.grpc);
 
   yield* accountProblems(staticPasswords, enablePasswordDB);
   const demanded = accessRules.some(({ requireMFA }) => requireMFA);
-  yield* authenticatorProblems(draft.mfa, { apps, demanded, seedPaths: seedPathsOf(staticPasswords) });
+  yield* authenticatorProblems(unparsed.mfa, { apps, demanded, seedPaths: seedPathsOf(staticPasswords) });
 
   // What Dex acts on and Narthex does not.
-  yield* profilerProblems(draft.telemetry);
-  yield* pkceProblems(draft.oauth2);
-  yield* dexTemplateProblems(draft.frontend, env);
+  yield* profilerProblems(unparsed.telemetry);
+  yield* pkceProblems(unparsed.oauth2);
+  yield* dexTemplateProblems(unparsed.frontend, env);
   yield* dexFailureSwitchProblems(env);
 
-  if (!draft.sessions) yield* unusedSessionKeyProblems(staticClients);
+  if (!unparsed.sessions) yield* unusedSessionKeyProblems(staticClients);
   yield* storageProblems(storage, env, hasFailed);
-  yield* logoProblems(draft.frontend);
-  if (isKnownToForget(storage, hasFailed)) yield* forgottenKeyProblems(draft.samlProvider, draft.samlApps);
+  yield* logoProblems(unparsed.frontend);
+  if (isKnownToForget(storage, hasFailed))
+    yield* forgottenKeyProblems(unparsed.samlProvider, unparsed.samlApps);
 }

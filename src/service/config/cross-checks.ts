@@ -5,18 +5,18 @@ import { LOCAL_CONNECTOR } from '../../catalog/connector-config.ts';
 import { error, keyOf, slip } from '../../config/finding.ts';
 import { duplicateProblems, Ids } from '../../config/ids.ts';
 import type { GroupSource } from '../../policy/group-checks.ts';
-import { appsOf } from './draft.ts';
-import type { Draft } from './draft.ts';
+import { appsOf } from './unparsed.ts';
+import type { UnparsedConfig } from './unparsed.ts';
 
 /** Sessions and stored roles know an app by its id alone, whatever it speaks. */
-export function duplicateAppProblems(draft: Draft): Generator<Problem> {
+export function duplicateAppProblems(unparsed: UnparsedConfig): Generator<Problem> {
   return duplicateProblems(
     'app',
-    appsOf(draft).map(({ app, path }) => [app.id, [...path, 'id']]),
+    appsOf(unparsed).map(({ app, path }) => [app.id, [...path, 'id']]),
   );
 }
 
-export function* sharedAddressProblems({ web, telemetry, grpc }: Draft): Generator<Problem> {
+export function* sharedAddressProblems({ web, telemetry, grpc }: UnparsedConfig): Generator<Problem> {
   const addresses: [string[], string | undefined][] = [
     [['web', 'http'], web.http],
     [['web', 'https'], web.https],
@@ -31,11 +31,11 @@ export function* sharedAddressProblems({ web, telemetry, grpc }: Draft): Generat
 }
 
 export function* connectorNameProblems(
-  draft: Draft,
+  unparsed: UnparsedConfig,
   env: NodeJS.ProcessEnv,
   hasFailed: HasFailed,
 ): Generator<Problem> {
-  const { connectors, enablePasswordDB, accessRules, oauth2 } = draft;
+  const { connectors, enablePasswordDB, accessRules, oauth2 } = unparsed;
   const ids = [...connectors.map(({ id }) => id), ...(enablePasswordDB ? [LOCAL_CONNECTOR] : [])];
   const open = dexSwitch(env, 'DEX_API_CONNECTORS_CRUD') ?? false;
   if (ids.length === 0 && !open) {
@@ -51,7 +51,7 @@ export function* connectorNameProblems(
   for (const [index, { connector }] of accessRules.entries()) {
     yield* known.expect(connector, ['accessRules', index, 'connector'], 'error');
   }
-  for (const { app, path } of appsOf(draft)) {
+  for (const { app, path } of appsOf(unparsed)) {
     yield* known.expectAll(app.allowedConnectors, [...path, 'allowedConnectors']);
     for (const [index, { connector }] of app.roleAssignments.entries()) {
       yield* known.expect(connector, [...path, 'roleAssignments', index, 'connector'], 'error');
@@ -60,13 +60,13 @@ export function* connectorNameProblems(
 }
 
 export function* clientNameProblems(
-  draft: Draft,
+  unparsed: UnparsedConfig,
   facts: (ConnectorFacts | undefined)[],
   hasFailed: HasFailed,
 ): Generator<Problem> {
   if (hasFailed(['staticClients'])) return;
-  const { staticClients } = draft;
-  const open = draft.grpc.addr !== undefined;
+  const { staticClients } = unparsed;
+  const open = unparsed.grpc.addr !== undefined;
   const clients = new Ids(
     'client',
     staticClients.map(({ id }) => id),
@@ -74,13 +74,13 @@ export function* clientNameProblems(
   );
   const apps = new Ids(
     'app',
-    appsOf(draft).map(({ app }) => app.id),
+    appsOf(unparsed).map(({ app }) => app.id),
     open,
   );
   for (const [index, { trustedPeers }] of staticClients.entries()) {
     yield* clients.expectAll(trustedPeers, ['staticClients', index, 'trustedPeers']);
   }
-  for (const { app, path } of appsOf(draft))
+  for (const { app, path } of appsOf(unparsed))
     yield* apps.expectAll(app.ssoSharedWith, [...path, 'ssoSharedWith']);
 
   // A client made over gRPC has no initiateLoginURI, so a tile can open only one from the file.
@@ -103,13 +103,16 @@ export function* clientNameProblems(
   }
 }
 
-export function groupSourcesOf(draft: Draft, facts: (ConnectorFacts | undefined)[]): GroupSource[] {
-  const sources = draft.connectors.map(({ id, scim }, index): GroupSource => ({
+export function groupSourcesOf(
+  unparsed: UnparsedConfig,
+  facts: (ConnectorFacts | undefined)[],
+): GroupSource[] {
+  const sources = unparsed.connectors.map(({ id, scim }, index): GroupSource => ({
     id,
     local: id === LOCAL_CONNECTOR,
     supplies: () => scim !== undefined || facts[index]?.deliversGroups,
   }));
-  if (!draft.enablePasswordDB) return sources;
-  const localGroups = new Set(draft.staticPasswords.flatMap(({ groups }) => groups));
+  if (!unparsed.enablePasswordDB) return sources;
+  const localGroups = new Set(unparsed.staticPasswords.flatMap(({ groups }) => groups));
   return [...sources, { id: LOCAL_CONNECTOR, local: true, supplies: (group) => localGroups.has(group) }];
 }

@@ -5,7 +5,7 @@ import { applySessionDefaults } from '../../login/config.ts';
 import { applyOauth2Defaults } from '../../oidc/config.ts';
 import { applyWebDefaults } from '../../web/config.ts';
 import { problemsOf } from './checks.ts';
-import type { Draft } from './draft.ts';
+import type { UnparsedConfig } from './unparsed.ts';
 import { dexSwitch } from '../../config/dex-switches.ts';
 import { ConfigError, type Finding, isError, type Path, type Position } from '../../config/finding.ts';
 import { applyFlags, type Overrides } from './address-flags.ts';
@@ -42,7 +42,7 @@ export function inspectConfig(
       applySessionDefaults(data, env);
       applyOauth2Defaults(data, env);
     },
-    check: (draft, config, hasFailed) => problemsOf(draft as Draft, config, env, hasFailed),
+    check: (unparsed, config, hasFailed) => problemsOf(unparsed as UnparsedConfig, config, env, hasFailed),
   };
   return inspect(file, format, { env, expand, withoutSecrets });
 }

@@ -4,11 +4,14 @@ import { keyOf, type Path, type Problem } from '../../config/finding.ts';
 import { configSchema } from './schema.ts';
 import type { SamlApp } from '../../saml-idp/config.ts';
 import type { Source } from '../../config/source.ts';
-import type { Draft } from './draft.ts';
+import type { UnparsedConfig } from './unparsed.ts';
 
 type IsSound = (entry: Path) => boolean;
 
-async function samlAppProblems({ samlApps, samlProvider }: Draft, isSound: IsSound): Promise<Problem[]> {
+async function samlAppProblems(
+  { samlApps, samlProvider }: UnparsedConfig,
+  isSound: IsSound,
+): Promise<Problem[]> {
   if (samlApps.length === 0 || samlProvider?.enabled === false) return [];
   const { checkApps } = await import('../../saml-idp/metadata-checks.ts');
   const parse = (app: unknown, index: number): SamlApp | undefined =>
@@ -24,12 +27,12 @@ async function samlAppProblems({ samlApps, samlProvider }: Draft, isSound: IsSou
  */
 export async function checkMetadata({ shape, data, reading }: Source): Promise<void> {
   if (data === undefined) return;
-  const draft = withDefaults(shape, data) as Draft;
+  const unparsed = withDefaults(shape, data) as UnparsedConfig;
   const errors = reading.problems.filter(({ level }) => level === 'error');
   const faulty = new Set(errors.map(({ path }) => keyOf(path.slice(0, 2))));
   const isSound: IsSound = (entry) => !faulty.has(keyOf(entry));
   reading.problems.push(
-    ...(await connectorMetadataProblems(draft.connectors, isSound)),
-    ...(await samlAppProblems(draft, isSound)),
+    ...(await connectorMetadataProblems(unparsed.connectors, isSound)),
+    ...(await samlAppProblems(unparsed, isSound)),
   );
 }

@@ -1,7 +1,7 @@
 import type { Logger } from '../../../connectors/services.ts';
 import { type Backend, expiryOf, FORMAT, NEVER, versionSource } from '../backend.ts';
 import type { Counter, Heading, ListOptions, Row, WriteOptions } from '../store.ts';
-import type { Link } from './link.ts';
+import type { Connection } from './connection.ts';
 import { keysOf, SCRIPTS } from './scripts.ts';
 
 export const formatKey = (prefix: string): string => `${prefix}format`;
@@ -27,13 +27,13 @@ export class RedisStore implements Backend {
   readonly #listed = new Set<string>();
 
   constructor(
-    private readonly link: Link,
+    private readonly connection: Connection,
     private readonly prefix: string,
     private readonly log: Logger,
   ) {}
 
   async get(collection: string, key: string): Promise<Row | undefined> {
-    const text = await this.link.attempt((redis) => redis.hget(this.#keys(collection)[0], key));
+    const text = await this.connection.attempt((redis) => redis.hget(this.#keys(collection)[0], key));
     if (text === null) return undefined;
     const { row, expiresAt } = decode(key, text);
     return expiresAt > Date.now() ? row : undefined;
@@ -51,19 +51,19 @@ export class RedisStore implements Backend {
     const tags = options.tags?.map(encodeTag).join('\t') ?? '';
     const text = `${version}\n${expiresAt}\n${tags}\n${value}`;
     const args = [key, condition(options.ifVersion), text, expiresAt, tags];
-    return (await this.link.write<number>(SCRIPTS.put, this.#keys(collection), ...args))
+    return (await this.connection.write<number>(SCRIPTS.put, this.#keys(collection), ...args))
       ? version
       : undefined;
   }
 
   async take(collection: string, key: string, ifVersion?: string): Promise<Row | undefined> {
     const keys = this.#keys(collection);
-    const text = await this.link.write<string | null>(SCRIPTS.take, keys, key, condition(ifVersion));
+    const text = await this.connection.write<string | null>(SCRIPTS.take, keys, key, condition(ifVersion));
     return text === null ? undefined : decode(key, text).row;
   }
 
   async rewrite(collection: string, key: string, version: string, value: string): Promise<void> {
-    await this.link.write(SCRIPTS.rewrite, this.#keys(collection), key, version, value);
+    await this.connection.write(SCRIPTS.rewrite, this.#keys(collection), key, version, value);
   }
 
   async list(
@@ -72,20 +72,24 @@ export class RedisStore implements Backend {
   ): Promise<Row[]> {
     const first = after === undefined ? '' : `${after}\0`;
     const args = [encodeTag(tag), first, Math.min(offset, NEVER), Math.min(limit, NEVER)];
-    const found = await this.link.run<[string, string][]>(SCRIPTS.list, this.#keys(collection), ...args);
+    const found = await this.connection.run<[string, string][]>(
+      SCRIPTS.list,
+      this.#keys(collection),
+      ...args,
+    );
     return found.map(([key, text]) => decode(key, text).row);
   }
 
   count(collection: string, tag?: string): Promise<number> {
-    return this.link.run(SCRIPTS.count, this.#keys(collection), encodeTag(tag));
+    return this.connection.run(SCRIPTS.count, this.#keys(collection), encodeTag(tag));
   }
 
   collections(): Promise<string[]> {
-    return this.link.attempt((redis) => redis.smembers(`${this.prefix}collections`));
+    return this.connection.attempt((redis) => redis.smembers(`${this.prefix}collections`));
   }
 
   async increment(key: string, by: number, windowMs: number): Promise<Counter> {
-    const [count, expiresAt] = await this.link.run<[string | number, string]>(
+    const [count, expiresAt] = await this.connection.run<[string | number, string]>(
       SCRIPTS.increment,
       [`${this.prefix}counter:${key}`],
       by,
@@ -96,7 +100,7 @@ export class RedisStore implements Backend {
   }
 
   async headings(collection: string): Promise<Heading[]> {
-    const [keys, tagged] = await this.link.run<[string[], string[]]>(
+    const [keys, tagged] = await this.connection.run<[string[], string[]]>(
       SCRIPTS.headings,
       this.#keys(collection),
     );
@@ -114,10 +118,10 @@ export class RedisStore implements Backend {
   async sweep(): Promise<void> {
     // Deleting comes first: it is all that a full Redis allows.
     const collections = new Set([...(await this.collections()), ...this.#listed]);
-    for (const collection of collections) await this.link.run(SCRIPTS.sweep, this.#keys(collection));
+    for (const collection of collections) await this.connection.run(SCRIPTS.sweep, this.#keys(collection));
     if (await this.claim()) {
       this.log.error('Redis was flushed or has restarted empty; tokens, keys and disabled users are gone', {
-        store: this.link.place,
+        store: this.connection.place,
       });
     }
     if (this.#listed.size > 0) await this.#list([...this.#listed]);
@@ -125,11 +129,13 @@ export class RedisStore implements Backend {
 
   /** Marks a store that has no format as being of ours. True if it had none. */
   async claim(): Promise<boolean> {
-    return (await this.link.attempt((redis) => redis.set(formatKey(this.prefix), FORMAT, 'NX'))) !== null;
+    return (
+      (await this.connection.attempt((redis) => redis.set(formatKey(this.prefix), FORMAT, 'NX'))) !== null
+    );
   }
 
   async close(): Promise<void> {
-    this.link.close();
+    this.connection.close();
   }
 
   #keys(collection: string): [string, ...string[]] {
@@ -137,7 +143,7 @@ export class RedisStore implements Backend {
   }
 
   async #list(collections: string[]): Promise<void> {
-    await this.link.attempt((redis) => redis.sadd(`${this.prefix}collections`, collections));
+    await this.connection.attempt((redis) => redis.sadd(`${this.prefix}collections`, collections));
     for (const collection of collections) this.#listed.add(collection);
   }
 }

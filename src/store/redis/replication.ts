@@ -1,6 +1,6 @@
 import { Cluster, Command, type Redis } from 'ioredis';
 import type { Logger } from '../../../connectors/services.ts';
-import { SharedRun } from '../shared-run.ts';
+import { CoalescedJob } from '../coalesced-job.ts';
 import type { Client } from './client.ts';
 import { AnyReplica, unconfirmed, waitForCount } from './replica-wait.ts';
 
@@ -9,7 +9,7 @@ import { AnyReplica, unconfirmed, waitForCount } from './replica-wait.ts';
  * left to `flush`: after a failover, that would ask the new primary about writes that it never saw.
  */
 export class Replication {
-  readonly #waits = new WeakMap<object, SharedRun>();
+  readonly #waits = new WeakMap<object, CoalescedJob>();
 
   constructor(
     private readonly client: Client,
@@ -31,10 +31,10 @@ export class Replication {
   }
 
   /** For each socket, since the next one may lead to another server. */
-  #waitsOf(primary: Redis): SharedRun {
+  #waitsOf(primary: Redis): CoalescedJob {
     const socket = primary.stream ?? primary;
     let waits = this.#waits.get(socket);
-    if (!waits) this.#waits.set(socket, (waits = new SharedRun(this.#waitAt(primary))));
+    if (!waits) this.#waits.set(socket, (waits = new CoalescedJob(this.#waitAt(primary))));
     return waits;
   }
 

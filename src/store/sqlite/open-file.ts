@@ -4,7 +4,7 @@ import { messageOf } from '../../../connectors/failure.ts';
 import type { Logger } from '../../../connectors/services.ts';
 import { type Backend, missingStore, requireKnownFormat } from '../backend.ts';
 import { Connection, sqliteFailure } from './connection.ts';
-import { Placement } from './placement.ts';
+import { DisplacementCheck } from './displacement-check.ts';
 import { SCHEMA } from './schema.ts';
 import { SqliteStore } from './sqlite-store.ts';
 import { WalSync } from './wal-sync.ts';
@@ -26,7 +26,10 @@ export async function openSqlite(path: string, log: Logger, mustExist: boolean):
     if (!statSync(file).isFile()) throw new Error('it is not a file; name one in storage.config.file');
     connection = new Connection(file);
     await prepare(connection, file, log, mustExist);
-    return new SqliteStore(connection, await WalSync.open(file, connection, new Placement(path, file)));
+    return new SqliteStore(
+      connection,
+      await WalSync.open(file, connection, new DisplacementCheck(path, file)),
+    );
   } catch (error) {
     connection?.close();
     throw sqliteFailure(path, error);

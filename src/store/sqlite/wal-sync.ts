@@ -1,8 +1,8 @@
 import { type FileHandle, open } from 'node:fs/promises';
 import { dirname } from 'node:path';
-import { SharedRun } from '../shared-run.ts';
+import { CoalescedJob } from '../coalesced-job.ts';
 import { type Connection, sqliteFailure } from './connection.ts';
-import type { Placement } from './placement.ts';
+import type { DisplacementCheck } from './displacement-check.ts';
 
 /**
  * Makes commits durable off the event loop, many with one sync.
@@ -13,7 +13,7 @@ import type { Placement } from './placement.ts';
  * so a second descriptor is safe. That is not so for the main file and -shm: never open those.
  */
 export class WalSync {
-  readonly #syncs = new SharedRun(() => this.#sync());
+  readonly #syncs = new CoalescedJob(() => this.#sync());
   #unsynced = false;
   #failed = false;
   #displaced = false;
@@ -22,16 +22,16 @@ export class WalSync {
     private readonly file: string,
     private readonly log: FileHandle,
     private readonly connection: Connection,
-    private readonly placement: Placement,
+    private readonly displacement: DisplacementCheck,
   ) {}
 
-  static async open(file: string, connection: Connection, placement: Placement): Promise<WalSync> {
+  static async open(file: string, connection: Connection, displacement: DisplacementCheck): Promise<WalSync> {
     // SQLite makes a new log's directory entry durable only with its own first sync.
     if (process.platform !== 'win32') {
       const folder = await open(dirname(file), 'r');
       await folder.sync().finally(() => folder.close());
     }
-    return new WalSync(file, await open(`${file}-wal`, 'r+'), connection, placement);
+    return new WalSync(file, await open(`${file}-wal`, 'r+'), connection, displacement);
   }
 
   /** Once a sync has found the files gone, nothing more is written until they are back. */
@@ -72,13 +72,13 @@ export class WalSync {
     } catch (error) {
       // Emptying the log saves what a deleted one held, makes a moved file whole, and leaves nothing for
       // SQLite to apply to a file that took its place.
-      if (!this.placement.hasRivalLog()) await this.connection.checkpoint().catch(() => false);
+      if (!this.displacement.hasRivalLog()) await this.connection.checkpoint().catch(() => false);
       throw error;
     }
   }
 
   #requireInPlace(): void {
-    const fault = this.placement.fault();
+    const fault = this.displacement.fault();
     this.#displaced = fault !== undefined;
     if (fault) throw new Error(`${fault} while in use; put it back, or restart Narthex`);
   }

@@ -1,5 +1,5 @@
 import type { Identity } from '../../connectors/connector.ts';
-import { namesAsGuest, namesEmail, namesId, namesOf, vouchedEmail } from './matching.ts';
+import { namesAsGuest, namesEmail, namesId, namesOf, vouchedEmail } from './identity-matching.ts';
 import { foldCase, keyOf, tags, type ScimUser, type UserTables } from './tables.ts';
 import type { UserSource } from './user.ts';
 
@@ -13,7 +13,7 @@ const isLive = (user: ScimUser): boolean => user.deletedAt === undefined;
  * Of the records that are linked to a person, the one that counts: a member's before a guest's, a live one
  * before a deleted one, then one that still names their id, and in a tie a deactivated one.
  */
-export function governing(candidates: ScimUser[], userId: string): ScimUser | undefined {
+export function governingScimUser(candidates: ScimUser[], userId: string): ScimUser | undefined {
   const rank = (user: ScimUser): number =>
     (namesAsGuest(user, userId) ? 0 : 8) +
     (isLive(user) ? 4 : 0) +
@@ -36,7 +36,7 @@ function isOpenTo(user: ScimUser, { userId, by }: Link): boolean {
 }
 
 /** Decides which person each SCIM user is. A link is written on the SCIM user alone, so it is atomic. */
-export class Links {
+export class ScimLinks {
   constructor(private readonly tables: UserTables) {}
 
   /** Every SCIM user, also a deleted one, that has this id or email as a name or a link. */
@@ -46,7 +46,7 @@ export class Links {
   }
 
   async existing(connectorId: string, userId: string): Promise<ScimUser | undefined> {
-    return governing(await this.about(connectorId, userId), userId);
+    return governingScimUser(await this.about(connectorId, userId), userId);
   }
 
   /** The SCIM users that name this address and are linked to no one. The one that counts is first. */
@@ -110,7 +110,7 @@ export class Links {
     const link: Link = { userId, by: 'id' };
     const candidates = await this.about(connectorId, userId);
     const open = candidates.filter((user) => isOpenTo(user, link));
-    if (open.length === 0) return governing(candidates, userId);
+    if (open.length === 0) return governingScimUser(candidates, userId);
     for (const user of open) await this.#link(user, link);
     return this.existing(connectorId, userId);
   }

@@ -5,7 +5,7 @@ import { Table } from '../store/table.ts';
 import { ownerTag } from './authentication.ts';
 import type { Authentication } from './authentication.ts';
 
-export interface SharedUpstream {
+export interface SharedUpstreamToken {
   owner: string;
   signIn: SignIn;
   /** When a refresh last read `signIn` anew. */
@@ -19,8 +19,8 @@ export interface SharedUpstream {
  * An upstream refresh token must have one owner, since many work only once. Without sessions the owner is
  * the login's grant. With sessions one login serves several apps, so the token moves to a row of its own.
  */
-export class SharedUpstreams {
-  readonly table: Table<SharedUpstream>;
+export class UpstreamTokens {
+  readonly table: Table<SharedUpstreamToken>;
 
   constructor(store: Store) {
     this.table = new Table(store, 'shared-upstreams', {

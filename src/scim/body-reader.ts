@@ -2,7 +2,7 @@ import { isUtf8 } from 'node:buffer';
 import type { Context } from 'koa';
 import { JsonOverLimit, parseJson, type JsonLimits } from '../../connectors/kit/bounded-json.ts';
 import { HttpFailure } from '../web/http-failure.ts';
-import { Allowance } from './allowance.ts';
+import { Semaphore } from './semaphore.ts';
 import { isObject, type JsonObject } from './attributes.ts';
 import { scimFailure } from './error.ts';
 
@@ -52,9 +52,9 @@ async function readPast(enough: number, { req }: Context, start: Buffer = Buffer
  * A parsed body is many times its size, and lives until its writes are done, so bodies take turns.
  * Each connector's small ones have a queue of their own: no large push holds up a deactivation.
  */
-export class Bodies {
-  readonly #large = new Allowance(LARGE_BYTES_AT_ONCE);
-  readonly #small = new Map<string, Allowance>();
+export class BodyReader {
+  readonly #large = new Semaphore(LARGE_BYTES_AT_ONCE);
+  readonly #small = new Map<string, Semaphore>();
 
   async read<Result>(
     ctx: Context,
@@ -84,9 +84,9 @@ export class Bodies {
     }
   }
 
-  #smallOf(connectorId: string): Allowance {
-    const allowance = this.#small.get(connectorId) ?? new Allowance(SMALL_BYTES_AT_ONCE);
-    this.#small.set(connectorId, allowance);
-    return allowance;
+  #smallOf(connectorId: string): Semaphore {
+    const semaphore = this.#small.get(connectorId) ?? new Semaphore(SMALL_BYTES_AT_ONCE);
+    this.#small.set(connectorId, semaphore);
+    return semaphore;
   }
 }

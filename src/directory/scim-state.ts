@@ -1,5 +1,5 @@
 import { keyOf, removalTime, type ScimGroup, type ScimUser, type UserTables } from './tables.ts';
-import type { ScimStanding } from './user.ts';
+import type { ScimState } from './user.ts';
 
 /** Names are looked up on use, so that renaming or deleting a group of any size is one write. */
 export async function groupsById(
@@ -11,12 +11,12 @@ export async function groupsById(
   return groups.filter((group) => group !== undefined);
 }
 
-export async function standingOf(
+export async function scimStateOf(
   tables: UserTables,
   user: ScimUser,
   assertedAt?: number,
-): Promise<ScimStanding> {
-  return standingIn(await groupsById(tables, user.connectorId, Object.keys(user.groups)), user, assertedAt);
+): Promise<ScimState> {
+  return scimStateIn(await groupsById(tables, user.connectorId, Object.keys(user.groups)), user, assertedAt);
 }
 
 /**
@@ -24,7 +24,7 @@ export async function standingOf(
  * still list the group later, as it does for a nested member. A pushed membership holds whatever is
  * asserted, because an assertion that leaves a group out does not say that the person has left it.
  */
-export function standingIn(groups: ScimGroup[], user: ScimUser, assertedAt = -Infinity): ScimStanding {
+export function scimStateIn(groups: ScimGroup[], user: ScimUser, assertedAt = -Infinity): ScimState {
   const member = new Set<string>();
   const kept = new Set<string | undefined>();
   const removed = new Set<string>();

@@ -24,7 +24,7 @@ async function risksOfNode(node: Redis): Promise<string[]> {
 }
 
 /** The ways in which this Redis is set up to lose data. */
-export async function risksOf(client: Client): Promise<string[]> {
+export async function durabilityRisks(client: Client): Promise<string[]> {
   const nodes = client instanceof Cluster ? client.nodes('master') : [client];
   return [...new Set((await Promise.all(nodes.map(risksOfNode))).flat())];
 }

@@ -6,13 +6,13 @@ import { openStore } from '../store/open.ts';
 import { createLogger } from '../telemetry/logger.ts';
 import { NO_OBSERVER } from '../telemetry/observer.ts';
 import { openBroker } from './broker.ts';
-import type { Broker, Surroundings } from './broker.ts';
+import type { Broker, Infrastructure } from './broker.ts';
 
 /** For commands that run beside a server: the same broker on the same store, but it listens nowhere. */
-export async function withOfflineBroker<Result>(
+export async function withHeadlessBroker<Result>(
   config: Config,
   env: NodeJS.ProcessEnv,
-  use: (broker: Broker, surroundings: Surroundings) => Promise<Result>,
+  use: (broker: Broker, infrastructure: Infrastructure) => Promise<Result>,
   /** With `storeOptional`, an empty store in memory stands in when the config's own does not exist. */
   { storeOptional = false } = {},
 ): Promise<Result> {
@@ -24,10 +24,10 @@ export async function withOfflineBroker<Result>(
   const outbound = createOutbound({ env });
   try {
     const isHealthy = (): Promise<boolean> => Promise.resolve(true);
-    const surroundings = { store, log, observer: NO_OBSERVER, http: outbound.client, isHealthy };
-    const broker = await openBroker(config, surroundings);
+    const infrastructure = { store, log, observer: NO_OBSERVER, http: outbound.client, isHealthy };
+    const broker = await openBroker(config, infrastructure);
     try {
-      const result = await use(broker, surroundings);
+      const result = await use(broker, infrastructure);
       await store.flush();
       return result;
     } finally {

@@ -1,5 +1,5 @@
 /** Lets many callers share one slow job, such as a disk sync. Each gets a run that began after its call. */
-export class SharedRun {
+export class CoalescedJob {
   #running: Promise<void> | undefined;
   #next: Promise<void> | undefined;
 

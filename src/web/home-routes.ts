@@ -3,7 +3,7 @@ import type { PublicUrl } from './public-url.ts';
 import type { Route } from './route.ts';
 
 /** What someone finds who opens the issuer itself, and Dex's health check for load balancers. */
-export function frontRoutes(pages: Pages, url: PublicUrl, isHealthy: () => Promise<boolean>): Route[] {
+export function homeRoutes(pages: Pages, url: PublicUrl, isHealthy: () => Promise<boolean>): Route[] {
   const open = { methods: ['GET'], unmetered: true } satisfies Partial<Route>;
   return [
     {

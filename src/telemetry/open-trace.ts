@@ -9,7 +9,7 @@ export interface Step {
 }
 
 /** One login or request so far, under the reference that its error page would show. */
-export interface Story {
+export interface OpenTrace {
   reference: string;
   appId?: string;
   connectorId?: string;
@@ -23,7 +23,7 @@ const MAX_STEPS = 40;
 const MAX_TEXT = 500;
 const MAX_STEP_SIZE = 6000;
 
-export function newStory(): Story {
+export function startTrace(): OpenTrace {
   const half = (): string => Array.from({ length: 5 }, () => ALPHABET[randomInt(ALPHABET.length)]).join('');
   return { reference: `${half()}-${half()}`, steps: [] };
 }
@@ -57,10 +57,10 @@ export function shortened(fields: Fields): Fields {
   );
 }
 
-export function noteTaker(story: Story, now: () => number): Note {
+export function noteTaker(trace: OpenTrace, now: () => number): Note {
   return (step, fields = {}) => {
     // The last steps explain the outcome, so those in the middle give way.
-    if (story.steps.length >= MAX_STEPS) story.steps.splice(1, 1);
-    story.steps.push({ at: now(), step, fields: shortened(fields) });
+    if (trace.steps.length >= MAX_STEPS) trace.steps.splice(1, 1);
+    trace.steps.push({ at: now(), step, fields: shortened(fields) });
   };
 }

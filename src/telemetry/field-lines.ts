@@ -1,5 +1,5 @@
-import type { Fields, Json } from '../../../connectors/services.ts';
-import { quoted } from '../../telemetry/quoted.ts';
+import type { Fields, Json } from '../../connectors/services.ts';
+import { quoted } from './quoted.ts';
 
 const MAX_INLINE_LENGTH = 90;
 

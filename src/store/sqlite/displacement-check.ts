@@ -9,7 +9,7 @@ function identityOf(path: string): string | undefined {
  * Knows whether the store's paths still lead to the files that are open. SQLite goes on writing to a file
  * that was deleted or replaced, and no later start would find those writes.
  */
-export class Placement {
+export class DisplacementCheck {
   readonly #identities: Map<string, string | undefined>;
   readonly #companions: string[];
 

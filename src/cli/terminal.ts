@@ -1,5 +1,5 @@
 import { pipeline } from 'node:stream/promises';
-import { visible } from '../../telemetry/quoted.ts';
+import { visible } from '../telemetry/quoted.ts';
 
 const MAX_COLUMN_WIDTH = 48;
 const CHUNK_LENGTH = 64 * 1024;

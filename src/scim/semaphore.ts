@@ -1,5 +1,5 @@
 /** An amount that callers borrow from, in the order in which they ask. */
-export class Allowance {
+export class Semaphore {
   #free: number;
   readonly #waiting = new Set<{ amount: number; admit(): void }>();
 

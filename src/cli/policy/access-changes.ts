@@ -3,7 +3,7 @@ import { encodeSubject } from '../../directory/subject.ts';
 import { rulesFor } from '../../policy/access-rules.ts';
 import type { Allowed } from '../../policy/decision.ts';
 import { applicantOf, type StoredUser } from '../../directory/user.ts';
-import { decisionFor } from './outcome.ts';
+import { decisionFor } from './dry-run.ts';
 import { appsOf, connectorsOf, type TargetApp, type TargetConnector } from './targets.ts';
 
 /** One user at one app; an entry of `diff --json`. */
@@ -22,10 +22,10 @@ export interface Change {
   secondFactor?: 'required' | 'no_longer_required';
 }
 
-type Standing = { cause: string } | { cause?: undefined; roles: Set<string>; needsSecondFactor: boolean };
+type Access = { cause: string } | { cause?: undefined; roles: Set<string>; needsSecondFactor: boolean };
 
 /** One config, indexed for many decisions. */
-class Side {
+class IndexedConfig {
   readonly apps: Map<string, TargetApp>;
   readonly #connectors: Map<string, TargetConnector>;
 
@@ -47,7 +47,7 @@ class Side {
     return JSON.stringify([app, connectors, rules, mfa.upstreamMethods, samlProvider?.enabled]);
   }
 
-  standing(user: StoredUser, appId: string): Standing {
+  accessOf(user: StoredUser, appId: string): Access {
     const target = this.apps.get(appId);
     const connector = this.#connectors.get(user.connectorId);
     if (!target) return { cause: 'app_removed' };
@@ -76,12 +76,12 @@ function rolesOf({ roles, claims, attributeRoles }: Allowed): Set<string> {
 
 /** Returns what the move from one config to the other changes for a user. */
 export function compareConfigs(oldConfig: Config, newConfig: Config): (user: StoredUser) => Change[] {
-  const [before, after] = [new Side(oldConfig), new Side(newConfig)];
+  const [before, after] = [new IndexedConfig(oldConfig), new IndexedConfig(newConfig)];
   const appIds = [...new Set([...before.apps.keys(), ...after.apps.keys()])];
   const touched = appIds.filter((id) => before.fingerprint(id) !== after.fingerprint(id));
   return (user) =>
     touched.flatMap((app) => {
-      const difference = differenceOf(before.standing(user, app), after.standing(user, app));
+      const difference = differenceOf(before.accessOf(user, app), after.accessOf(user, app));
       if (!difference) return [];
       const { userId, email } = user.identity;
       return {
@@ -97,7 +97,7 @@ export function compareConfigs(oldConfig: Config, newConfig: Config): (user: Sto
 
 type Difference = Omit<Change, 'sub' | 'connector' | 'userId' | 'email' | 'app'>;
 
-function differenceOf(before: Standing, after: Standing): Difference | undefined {
+function differenceOf(before: Access, after: Access): Difference | undefined {
   if (after.cause !== undefined) {
     if (before.cause !== undefined) return undefined;
     return { access: 'lost', cause: after.cause, rolesGained: [], rolesLost: [...before.roles] };

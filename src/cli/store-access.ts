@@ -1,11 +1,11 @@
-import { Failure } from '../../../connectors/failure.ts';
-import { loadConfig, type LoadedConfig } from '../../service/config/load.ts';
-import { quote } from '../../policy/candidate.ts';
-import { openStore } from '../../store/open.ts';
-import type { Store } from '../../store/store.ts';
-import { createLogger } from '../../telemetry/logger.ts';
-import { AdvisedError } from '../errors.ts';
-import { BadChoice } from './targets.ts';
+import { Failure } from '../../connectors/failure.ts';
+import { quote } from '../policy/quote.ts';
+import { loadConfig, type LoadedConfig } from '../service/config/load.ts';
+import { openStore } from '../store/open.ts';
+import type { Store } from '../store/store.ts';
+import { createLogger } from '../telemetry/logger.ts';
+import { AdvisedError } from './errors.ts';
+import { BadChoice } from './policy/targets.ts';
 
 export const isStoreMissing = (error: unknown): error is Failure =>
   error instanceof Failure && error.code === 'store_missing';

@@ -1,8 +1,8 @@
-import { Failure } from '../../../connectors/failure.ts';
-import type { Broker } from '../../service/broker.ts';
-import { loadConfig, type LoadedConfig } from '../../service/config/load.ts';
-import type { ConnectorEntry } from '../../catalog/connector-config.ts';
-import type { Store } from '../../store/store.ts';
+import { Failure } from '../../connectors/failure.ts';
+import type { Broker } from '../service/broker.ts';
+import { loadConfig, type LoadedConfig } from '../service/config/load.ts';
+import type { ConnectorEntry } from '../catalog/connector-config.ts';
+import type { Store } from '../store/store.ts';
 
 interface Needs {
   /** The file's other connectors are not in the catalog. */
@@ -11,12 +11,12 @@ interface Needs {
 }
 
 /** Opens only what a command needs, so that a private key that this shell lacks does not stop it. */
-export async function withBroker<Result>(
+export async function withMinimalBroker<Result>(
   { file, config }: LoadedConfig,
   { connector, storeOptional }: Needs,
   use: (broker: Broker, store: Store) => Promise<Result>,
 ): Promise<Result> {
-  const { withOfflineBroker } = await import('../../service/offline.ts');
+  const { withHeadlessBroker } = await import('../service/headless-broker.ts');
   const needed = {
     ...config,
     connectors: connector ? [connector] : [],
@@ -29,7 +29,7 @@ export async function withBroker<Result>(
     return use(broker, store);
   };
   try {
-    return await withOfflineBroker(needed, process.env, useOpened, { storeOptional });
+    return await withHeadlessBroker(needed, process.env, useOpened, { storeOptional });
   } catch (error) {
     // If the stand-in for a secret was at fault, a strict load names the variable or the file.
     if (!opened && !(error instanceof Failure)) loadConfig(file, process.env);

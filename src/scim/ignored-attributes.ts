@@ -9,7 +9,7 @@ const MAX_NAME_LENGTH = 200;
 const OURS_TO_SET = /^(?:schemas|meta)(?:$|\.)/i;
 
 /** What a request held that we cannot keep. An IdP stops syncing a record that is refused, so it is only logged. */
-export class LeftOut {
+export class IgnoredAttributes {
   readonly #names = new Set<string>();
 
   /** `essential` attributes decide who gets in, so a bad value of one does refuse the request. */

@@ -2,25 +2,25 @@ import type { Context } from 'koa';
 import type { UpstreamReply } from '../../connectors/connector.ts';
 import { Failure } from '../../connectors/failure.ts';
 import type { Clock } from '../../connectors/services.ts';
-import { noteTaker } from '../telemetry/story.ts';
+import { noteTaker } from '../telemetry/open-trace.ts';
 import type { Pages } from '../web/pages.ts';
-import { storyOf } from '../web/request-state.ts';
+import { traceOf } from '../web/request-state.ts';
 import type { Catalog } from '../catalog/catalog.ts';
-import type { TileHint } from './connector-choice.ts';
+import type { IdpHint } from './connector-choice.ts';
 import { staleLogin } from './pending-login.ts';
 
 interface Parts {
   issuer: string;
   catalog: Catalog;
-  tileHint: TileHint;
+  idpHint: IdpHint;
   pages: Pages;
   now: Clock;
 }
 
 /** A click on the IdP's portal tile signs no one in. It only asks the app to begin an ordinary login. */
-export async function tileClick(parts: Parts, ctx: Context, reply: UpstreamReply): Promise<void> {
-  const { issuer, catalog, tileHint, pages, now } = parts;
-  const note = noteTaker(storyOf(ctx), now);
+export async function idpInitiatedLogin(parts: Parts, ctx: Context, reply: UpstreamReply): Promise<void> {
+  const { issuer, catalog, idpHint, pages, now } = parts;
+  const note = noteTaker(traceOf(ctx), now);
   const refusals: { id: string; failure: Failure }[] = [];
   // Several connectors may use one IdP, so one's refusal is not the last word.
   for (const { id, connector } of await catalog.upstreams()) {
@@ -38,12 +38,12 @@ export async function tileClick(parts: Parts, ctx: Context, reply: UpstreamReply
       );
     const url = new URL(start);
     url.searchParams.set('iss', issuer);
-    tileHint.leave(ctx, wanted.clientId, id);
+    idpHint.leave(ctx, wanted.clientId, id);
     return pages.send(ctx, { method: 'GET', url: url.href });
   }
   // Only a connector that verified the reply has advice to give.
   const refusal = refusals.find(({ failure }) => failure.advice) ?? refusals[0];
-  storyOf(ctx).connectorId = refusal?.id;
+  traceOf(ctx).connectorId = refusal?.id;
   throw (
     refusal?.failure ?? staleLogin('the reply names no login in progress, and no connector knows its sender')
   );

@@ -17,7 +17,7 @@ const reasonOf = (error: unknown): string =>
   messageOf(error instanceof AggregateError ? error.errors[0] : error);
 
 /** The connection to Redis. Whatever goes wrong on it becomes an `unavailable` Failure. */
-export class Link {
+export class Connection {
   readonly client: Client;
   readonly place: string;
   readonly #replication: Replication;

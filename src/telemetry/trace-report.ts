@@ -1,11 +1,11 @@
 import type { Json } from '../../connectors/services.ts';
-import { quoted } from '../telemetry/quoted.ts';
-import type { Step } from '../telemetry/story.ts';
-import type { Trace } from '../telemetry/trace.ts';
-import { fieldLines, labelledLines, valueLines, verdictLines } from './policy/layout.ts';
+import { quoted } from './quoted.ts';
+import type { Step } from './open-trace.ts';
+import type { Trace } from './trace.ts';
+import { fieldLines, labelledLines, valueLines, verdictLines } from './field-lines.ts';
 
 /** Words a trace: the outcome and its cause first, then every step. Pure. */
-export function traceStory(trace: Trace): string[] {
+export function traceReport(trace: Trace): string[] {
   const { reference, outcome, appId, connectorId, userId, steps, endedAt } = trace;
   const failure = outcome === 'failure' ? steps.findLast(({ step }) => step === 'failed') : undefined;
   const { cause, detail, ...evidence } = failure?.fields ?? {};

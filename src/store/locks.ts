@@ -3,13 +3,13 @@ import { Failure } from '../../connectors/failure.ts';
 import type { Store } from './store.ts';
 import { Table } from './table.ts';
 
-/** How long a process that dies in its turn holds up the next. */
-const LONGEST_TURN_MS = 30_000;
+/** How long a process that dies with a lock holds up the next. */
+const LONGEST_HOLD_MS = 30_000;
 const MAX_IN_LINE = 10;
 const [FIRST_PAUSE_MS, LONGEST_PAUSE_MS] = [10, 250];
 
 /** Lets requests about one thing run one after another, also on different replicas. */
-export class Turns {
+export class Locks {
   readonly #table: Table<number>;
   readonly #inLine = new Map<string, number>();
 
@@ -20,12 +20,12 @@ export class Turns {
     this.#table = new Table(store, 'turns', { expiresAt: (end) => end });
   }
 
-  async take<Result>(key: string, work: () => Promise<Result>): Promise<Result> {
+  async withLock<Result>(key: string, work: () => Promise<Result>): Promise<Result> {
     const version = await this.#waitFor(key);
     try {
       return await work();
     } finally {
-      // The turn lapses by itself, and the work's own outcome matters more.
+      // The lock lapses by itself, and the work's own outcome matters more.
       await this.#table.take(key, version).catch(() => undefined);
     }
   }
@@ -40,7 +40,7 @@ export class Turns {
     this.#inLine.set(key, ahead + 1);
     try {
       for (let pause = FIRST_PAUSE_MS; ; pause = Math.min(2 * pause, LONGEST_PAUSE_MS)) {
-        const version = await this.#table.put(key, this.now() + LONGEST_TURN_MS, null);
+        const version = await this.#table.put(key, this.now() + LONGEST_HOLD_MS, null);
         if (version) return version;
         await sleep(pause);
       }

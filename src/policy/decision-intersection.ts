@@ -4,7 +4,7 @@ import type { PolicyApp } from './decide.ts';
 import type { Allowed } from './decision.ts';
 import { hasRoleRules } from './roles.ts';
 
-export interface Admitting {
+export interface AllowedAtApp {
   app: PolicyApp;
   decision: Allowed;
 }
@@ -30,7 +30,7 @@ function commonEntries([first = {}, ...others]: Claims[]): Claims {
  * What one token may say to several apps. An app that has no rules for roles, or none for claims, has no
  * say in those, so a helper without rules carries what the app behind it gives.
  */
-export function agreement(client: Admitting, peers: Admitting[]): Allowed {
+export function intersectDecisions(client: AllowedAtApp, peers: AllowedAtApp[]): Allowed {
   if (peers.length === 0) return client.decision;
   const all = [client, ...peers];
   const onRoles = all.filter(({ app }) => hasRoleRules(app)).map(({ decision }) => decision);

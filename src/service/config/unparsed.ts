@@ -8,13 +8,13 @@ type Input = z.input<typeof configSchema>;
  * The config with its defaults, before its values are parsed, so that it exists however many mistakes there are.
  * Names, switches and lists of them are as in `Config`; an address, a duration or a file is still its text.
  */
-export type Draft = Omit<Config, 'web' | 'grpc' | 'telemetry'> & {
+export type UnparsedConfig = Omit<Config, 'web' | 'grpc' | 'telemetry'> & {
   [Key in 'web' | 'grpc' | 'telemetry']: NonNullable<Input[Key]>;
 };
 
-type App = Draft['staticClients'][number] | Draft['samlApps'][number];
+type App = UnparsedConfig['staticClients'][number] | UnparsedConfig['samlApps'][number];
 
-export function appsOf({ staticClients, samlApps }: Draft): { app: App; path: Path }[] {
+export function appsOf({ staticClients, samlApps }: UnparsedConfig): { app: App; path: Path }[] {
   return Object.entries({ staticClients, samlApps }).flatMap(([key, apps]) =>
     apps.map((app, index) => ({ app, path: [key, index] })),
   );

@@ -1,22 +1,20 @@
 import type { Applicant, Reason } from './decision.ts';
 import type { Expression } from './expression.ts';
 import { effectiveGroups } from './groups.ts';
-import { unknownGroups } from './unknown.ts';
+import { quote } from './quote.ts';
+import { unknownGroups } from './unknown-claims.ts';
 import { conditionVariables, type Variables } from './variables.ts';
 
 /** Whom a rule is for. Every part that is given must hold. */
-export interface Audience {
+export interface RuleCondition {
   /** Any one of them. */
   groups: string[] | undefined;
   connector: string | undefined;
   when: Expression<boolean> | undefined;
 }
 
-export const audienceNeedsGroups = ({ groups, when }: Audience): boolean =>
+export const conditionNeedsGroups = ({ groups, when }: RuleCondition): boolean =>
   groups !== undefined || when?.readsGroups === true;
-
-/** So that names with spaces or line breaks stay one name in a log. */
-export const quote = (text: string): string => JSON.stringify(text);
 
 /** Says which rule a match is about. Field by field, because a spread here doubles the cost of a decision. */
 export function ofRule(
@@ -28,7 +26,7 @@ export function ofRule(
 }
 
 /** An applicant at one app, prepared so that a rule costs the same however many groups they have. */
-export class Candidate {
+export class RuleMatcher {
   readonly groups: ReadonlySet<string>;
   #variables: Variables | undefined;
 
@@ -39,7 +37,7 @@ export class Candidate {
     this.groups = effectiveGroups(applicant);
   }
 
-  match({ groups, connector, when }: Audience): Reason {
+  match({ groups, connector, when }: RuleCondition): Reason {
     if (connector !== undefined && connector !== this.applicant.connector.id) {
       return { outcome: 'not_matched', text: `only for connector ${quote(connector)}` };
     }
