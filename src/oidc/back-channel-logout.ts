@@ -3,7 +3,7 @@ import type { Client } from '../catalog/client-config.ts';
 import type { Logout } from '../login/downstream.ts';
 import type { Parts } from './parts.ts';
 import { encodeSubject } from '../directory/subject.ts';
-import { seconds } from './tokens.ts';
+import { seconds } from './token-reader.ts';
 
 const LIFETIME_SECONDS = 120;
 

@@ -1,7 +1,7 @@
 import type { Context } from 'koa';
 import { readParams } from '../web/body.ts';
 import { TOKEN_PARAMETERS } from '../web/size-limits.ts';
-import { credentialsOf } from './dex/credentials.ts';
+import { credentialsOf } from './dex/client-authentication.ts';
 import { splitScope } from './dex/scopes.ts';
 import type { Parts } from './parts.ts';
 import type { ClientRequest } from './provider/gate.ts';

@@ -4,7 +4,7 @@ import { staleLogin } from '../login/pending-login.ts';
 import { errorReply, successReply } from './authorization-reply.ts';
 import type { Authorization } from './authorization-reply.ts';
 import { sendLogoutToken } from './back-channel-logout.ts';
-import { connectDevice } from './device/connect.ts';
+import { connectDevice } from './device/approval.ts';
 import { redirectAllowed } from './dex/redirects.ts';
 import { peersOf } from './dex/scopes.ts';
 import type { Parts } from './parts.ts';

@@ -15,10 +15,10 @@ import type { PublicUrl } from '../web/public-url.ts';
 import type { OidcConfig } from './config.ts';
 import type { DeviceRequests } from './device/requests.ts';
 import type { Grants } from './grants.ts';
-import type { Signer } from './keys/signer.ts';
+import type { Signer } from './keys/key-ring.ts';
 import type { Offer } from './capabilities.ts';
 import type { Gate } from './provider/gate.ts';
-import type { Tokens } from './tokens.ts';
+import type { Tokens } from './token-reader.ts';
 
 /** What OIDC needs from the rest of a broker. */
 export interface OidcInput {

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { decodeProtectedHeader } from 'jose';
 import { expect, test } from 'vitest';
-import { maintained, publishedKeys, signingKey } from '../../src/oidc/keys/ring.ts';
+import { maintained, publishedKeys, signingKey } from '../../src/oidc/keys/rotation.ts';
 import { sqlite } from '../store/support.ts';
 import { discoveryOf, getJson, OFFLINE, pass, startWithIdp, verified } from './support.ts';
 

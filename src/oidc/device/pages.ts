@@ -8,7 +8,7 @@ import type { LoginRequest } from '../downstream.ts';
 import { hasFormToken, protectedForm } from '../form-token.ts';
 import { PATHS } from '../capabilities.ts';
 import type { Parts } from '../parts.ts';
-import { showConnected } from './connect.ts';
+import { showConnected } from './approval.ts';
 import { keyOf } from './requests.ts';
 
 const MAX_WRONG_CODES = 30;

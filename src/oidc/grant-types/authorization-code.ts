@@ -3,10 +3,10 @@ import { traceOf } from '../../web/request-state.ts';
 import { accessRequestOf } from '../dex/scopes.ts';
 import { grantIdIn } from '../grant.ts';
 import type { Parts } from '../parts.ts';
-import { checkVerifier } from '../pkce.ts';
+import { checkVerifier } from '../dex/device-pkce.ts';
 import type { ClientRequest } from '../provider/gate.ts';
 import { invalidGrant, required } from '../refusals.ts';
-import type { TokenReply } from '../tokens.ts';
+import type { TokenReply } from '../token-reader.ts';
 import { firstTokens } from './first-tokens.ts';
 
 export async function redeemCode(parts: Parts, request: ClientRequest): Promise<TokenReply> {

@@ -1,13 +1,13 @@
 import { oauthFailure } from '../../web/http-failure.ts';
 import { userClaims } from '../claims.ts';
-import { isConfidential } from '../dex/credentials.ts';
+import { isConfidential } from '../dex/client-authentication.ts';
 import { accessRequestOf, checkScopes, splitScope } from '../dex/scopes.ts';
 import { newGrant } from '../grant.ts';
 import type { Parts } from '../parts.ts';
 import type { ClientRequest } from '../provider/gate.ts';
 import { outlastingTokens } from '../refresh/chain.ts';
 import { denyingAccess } from '../refusals.ts';
-import type { TokenReply } from '../tokens.ts';
+import type { TokenReply } from '../token-reader.ts';
 
 export async function clientCredentials(
   { config, catalog, admission, grants, tokens, now }: Parts,

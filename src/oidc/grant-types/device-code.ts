@@ -1,14 +1,14 @@
 import { DEVICE_GRANT } from '../../catalog/grant-types.ts';
 import { HttpFailure } from '../../web/http-failure.ts';
 import { traceOf } from '../../web/request-state.ts';
-import { POLL_SECONDS } from '../device/start.ts';
-import type { Credentials } from '../dex/credentials.ts';
+import { POLL_SECONDS } from '../endpoints/device-authorization.ts';
+import type { Credentials } from '../dex/client-authentication.ts';
 import { accessRequestOf } from '../dex/scopes.ts';
 import type { Parts } from '../parts.ts';
-import { checkVerifier } from '../pkce.ts';
+import { checkVerifier } from '../dex/device-pkce.ts';
 import type { ClientRequest } from '../provider/gate.ts';
 import { denyingAccess, invalidGrant, required } from '../refusals.ts';
-import type { TokenReply } from '../tokens.ts';
+import type { TokenReply } from '../token-reader.ts';
 import { firstTokens } from './first-tokens.ts';
 
 /** A second less than the interval, so that jitter earns no `slow_down`. */

@@ -2,13 +2,13 @@ import type { Authentication } from '../../login/authentication.ts';
 import { allowsGrant } from '../../login/connector-choice.ts';
 import type { Allowed } from '../../policy/decision.ts';
 import { userClaims } from '../claims.ts';
-import { isConfidential } from '../dex/credentials.ts';
+import { isConfidential } from '../dex/client-authentication.ts';
 import type { Grant } from '../grant.ts';
 import type { Parts } from '../parts.ts';
 import type { ClientRequest } from '../provider/gate.ts';
 import { outlastingTokens, startChain } from '../refresh/chain.ts';
 import { invalidGrant } from '../refusals.ts';
-import type { TokenReply } from '../tokens.ts';
+import type { TokenReply } from '../token-reader.ts';
 
 interface Admitted {
   grant: Grant;

@@ -8,7 +8,7 @@ import { newGrant } from '../grant.ts';
 import type { Parts } from '../parts.ts';
 import type { ClientRequest } from '../provider/gate.ts';
 import { denyingAccess, required } from '../refusals.ts';
-import type { TokenReply } from '../tokens.ts';
+import type { TokenReply } from '../token-reader.ts';
 import { firstTokens } from './first-tokens.ts';
 
 export async function passwordGrant(parts: Parts, request: ClientRequest): Promise<TokenReply> {

@@ -11,11 +11,11 @@ import type { Parts } from '../parts.ts';
 import type { ClientRequest } from '../provider/gate.ts';
 import { followed, outlastingTokens, rotated } from '../refresh/chain.ts';
 import { locked, Lease } from '../refresh/lease.ts';
-import { reread } from '../refresh/reread.ts';
+import { reread } from '../refresh/upstream-refresh.ts';
 import { checkStanding, checkUnexpired, grantOfToken } from '../refresh/validity.ts';
 import type { Refreshable } from '../refresh/validity.ts';
 import { invalidGrant, required } from '../refusals.ts';
-import type { TokenReply } from '../tokens.ts';
+import type { TokenReply } from '../token-reader.ts';
 
 /**
  * - `current`: the token that is now valid.

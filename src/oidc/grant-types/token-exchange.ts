@@ -9,7 +9,7 @@ import { newGrant } from '../grant.ts';
 import type { Parts } from '../parts.ts';
 import type { ClientRequest } from '../provider/gate.ts';
 import { denyingAccess, required } from '../refusals.ts';
-import type { TokenReply } from '../tokens.ts';
+import type { TokenReply } from '../token-reader.ts';
 import { firstTokens } from './first-tokens.ts';
 
 const TYPE_PREFIX = 'urn:ietf:params:oauth:token-type:';

@@ -8,12 +8,12 @@ import type { Foundation } from '../foundation.ts';
 import { hashSecret } from '../../store/secrets.ts';
 import { HttpFailure } from '../../web/http-failure.ts';
 import { sourceOf } from '../../web/request-state.ts';
-import { BASIC_CHALLENGE, invalidClient } from '../dex/credentials.ts';
-import type { Credentials } from '../dex/credentials.ts';
+import { BASIC_CHALLENGE, invalidClient } from '../dex/client-authentication.ts';
+import type { Credentials } from '../dex/client-authentication.ts';
 import { PATHS } from '../capabilities.ts';
 import type { Offer } from '../capabilities.ts';
 import { CLIENT_CHECK, providerId } from './adapters.ts';
-import { createProvider, provenKey } from './create-provider.ts';
+import { createProvider, provenKey } from './configuration.ts';
 import { inquiryOf } from './inquiry.ts';
 import { errors, inProvider } from './library.ts';
 

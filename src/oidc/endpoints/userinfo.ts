@@ -1,9 +1,9 @@
 import type { Context } from 'koa';
-import { readParams } from '../web/body.ts';
-import { HttpFailure, oauthFailure } from '../web/http-failure.ts';
-import { replyPrivately } from './client-form.ts';
-import { DPOP_ALGORITHMS } from './capabilities.ts';
-import type { Parts } from './parts.ts';
+import { readParams } from '../../web/body.ts';
+import { HttpFailure, oauthFailure } from '../../web/http-failure.ts';
+import { replyPrivately } from '../client-form.ts';
+import { DPOP_ALGORITHMS } from '../capabilities.ts';
+import type { Parts } from '../parts.ts';
 
 function challenge(
   ctx: Context,

@@ -6,7 +6,7 @@ import { deviceFlowAllowed } from '../dex/redirects.ts';
 import { checkLoginScopes } from '../dex/scopes.ts';
 import { PATHS } from '../capabilities.ts';
 import type { Parts } from '../parts.ts';
-import { seconds } from '../tokens.ts';
+import { seconds } from '../token-reader.ts';
 
 export const POLL_SECONDS = 5;
 

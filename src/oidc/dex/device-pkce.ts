@@ -1,5 +1,5 @@
-import { hashSecret, sameSecret } from '../store/secrets.ts';
-import { invalidGrant } from './refusals.ts';
+import { hashSecret, sameSecret } from '../../store/secrets.ts';
+import { invalidGrant } from '../refusals.ts';
 
 /** S256. A verifier without a challenge is refused too: it shows that the challenge was stripped (RFC 9700, 4.8). */
 export function checkVerifier(challenge: string | undefined, verifier: string | undefined): void {

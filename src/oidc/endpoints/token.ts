@@ -1,18 +1,18 @@
 import type { Context } from 'koa';
-import { DEVICE_GRANT, EXCHANGE_GRANT } from '../catalog/grant-types.ts';
-import type { GrantType } from '../catalog/grant-types.ts';
-import { oauthFailure } from '../web/http-failure.ts';
-import { readClientForm, replyPrivately, withTokensAside } from './client-form.ts';
-import { credentialsOf } from './dex/credentials.ts';
-import { redeemCode } from './grant-types/authorization-code.ts';
-import { clientCredentials } from './grant-types/client-credentials.ts';
-import { pollingCredentials, redeemDeviceCode } from './grant-types/device-code.ts';
-import { passwordGrant } from './grant-types/password.ts';
-import { refreshTokens } from './grant-types/refresh-token.ts';
-import { exchangeToken } from './grant-types/token-exchange.ts';
-import type { Parts } from './parts.ts';
-import type { ClientRequest } from './provider/gate.ts';
-import type { TokenReply } from './tokens.ts';
+import { DEVICE_GRANT, EXCHANGE_GRANT } from '../../catalog/grant-types.ts';
+import type { GrantType } from '../../catalog/grant-types.ts';
+import { oauthFailure } from '../../web/http-failure.ts';
+import { readClientForm, replyPrivately, withTokensAside } from '../client-form.ts';
+import { credentialsOf } from '../dex/client-authentication.ts';
+import { redeemCode } from '../grant-types/authorization-code.ts';
+import { clientCredentials } from '../grant-types/client-credentials.ts';
+import { pollingCredentials, redeemDeviceCode } from '../grant-types/device-code.ts';
+import { passwordGrant } from '../grant-types/password.ts';
+import { refreshTokens } from '../grant-types/refresh-token.ts';
+import { exchangeToken } from '../grant-types/token-exchange.ts';
+import type { Parts } from '../parts.ts';
+import type { ClientRequest } from '../provider/gate.ts';
+import type { TokenReply } from '../token-reader.ts';
 
 /** Every way to a token but the front channel, which is in authorization-reply.ts. */
 const HANDLERS: Record<

@@ -1,20 +1,20 @@
 import type { Context } from 'koa';
-import { Failure } from '../../connectors/failure.ts';
-import type { Client } from '../catalog/client-config.ts';
-import type { NewLogin } from '../login/logins.ts';
-import { readParams } from '../web/body.ts';
-import { HttpFailure, oauthFailure } from '../web/http-failure.ts';
-import { traceOf } from '../web/request-state.ts';
-import { errorReply } from './authorization-reply.ts';
-import type { Authorization, ReturnAddress } from './authorization-reply.ts';
-import { replyPrivately } from './client-form.ts';
-import { ASKED_SCOPE, HINTED_SUBJECT, inProviderDialect } from './dex/authorization-parameters.ts';
-import { credentialsOf } from './dex/credentials.ts';
-import { OUT_OF_BAND, redirectAllowed } from './dex/redirects.ts';
-import { checkLoginScopes } from './dex/scopes.ts';
-import type { Parts } from './parts.ts';
-import type { Params } from './provider/gate.ts';
-import { decodeSubject } from '../directory/subject.ts';
+import { Failure } from '../../../connectors/failure.ts';
+import type { Client } from '../../catalog/client-config.ts';
+import type { NewLogin } from '../../login/logins.ts';
+import { readParams } from '../../web/body.ts';
+import { HttpFailure, oauthFailure } from '../../web/http-failure.ts';
+import { traceOf } from '../../web/request-state.ts';
+import { errorReply } from '../authorization-reply.ts';
+import type { Authorization, ReturnAddress } from '../authorization-reply.ts';
+import { replyPrivately } from '../client-form.ts';
+import { ASKED_SCOPE, HINTED_SUBJECT, inProviderDialect } from '../dex/authorization-parameters.ts';
+import { credentialsOf } from '../dex/client-authentication.ts';
+import { OUT_OF_BAND, redirectAllowed } from '../dex/redirects.ts';
+import { checkLoginScopes } from '../dex/scopes.ts';
+import type { Parts } from '../parts.ts';
+import type { Params } from '../provider/gate.ts';
+import { decodeSubject } from '../../directory/subject.ts';
 
 /** Is no subject, so the request is refused once we know where to send the error. */
 const BAD_HINT = '!';

@@ -1,10 +1,10 @@
 import type { Context } from 'koa';
-import type { Json } from '../../connectors/services.ts';
-import { DEVICE_GRANT } from '../catalog/grant-types.ts';
-import { SCOPES } from './dex/scopes.ts';
-import { DPOP_ALGORITHMS, PATHS, PROMPTS } from './capabilities.ts';
-import type { Parts } from './parts.ts';
-import { seconds } from './tokens.ts';
+import type { Json } from '../../../connectors/services.ts';
+import { DEVICE_GRANT } from '../../catalog/grant-types.ts';
+import { SCOPES } from '../dex/scopes.ts';
+import { DPOP_ALGORITHMS, PATHS, PROMPTS } from '../capabilities.ts';
+import type { Parts } from '../parts.ts';
+import { seconds } from '../token-reader.ts';
 
 const CLAIMS = [
   'iss sub aud azp iat exp jti auth_time nonce at_hash c_hash',

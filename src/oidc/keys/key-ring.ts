@@ -3,8 +3,8 @@ import type { KeyObject } from 'node:crypto';
 import { compactVerify, errors } from 'jose';
 import type { Foundation } from '../foundation.ts';
 import { Table } from '../../store/table.ts';
-import { maintained, publishedKeys, scheduleOf, signingKey } from './ring.ts';
-import type { Ring, Schedule, StoredKey } from './ring.ts';
+import { maintained, publishedKeys, scheduleOf, signingKey } from './rotation.ts';
+import type { Ring, Schedule, StoredKey } from './rotation.ts';
 
 const ROW = 'ring';
 /** Ours are far shorter, and jose parses a header before it checks anything. */

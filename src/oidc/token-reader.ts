@@ -6,7 +6,7 @@ import type { Claims } from './claims.ts';
 import { audienceClaims } from './dex/scopes.ts';
 import type { Grant } from './grant.ts';
 import type { Grants } from './grants.ts';
-import type { Signer } from './keys/signer.ts';
+import type { Signer } from './keys/key-ring.ts';
 import { TokenSize } from './token-size.ts';
 
 /** What the tokens of one reply are made from. */

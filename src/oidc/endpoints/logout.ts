@@ -1,13 +1,13 @@
 import type { Context } from 'koa';
-import { Failure } from '../../connectors/failure.ts';
-import type { BrowserMessage } from '../../connectors/services.ts';
-import type { Sessions } from '../login/sessions.ts';
-import { readParams } from '../web/body.ts';
-import { traceOf } from '../web/request-state.ts';
-import { isListed, withQuery } from './dex/redirects.ts';
-import { hasFormToken, protectedForm } from './form-token.ts';
-import { PATHS } from './capabilities.ts';
-import type { Parts } from './parts.ts';
+import { Failure } from '../../../connectors/failure.ts';
+import type { BrowserMessage } from '../../../connectors/services.ts';
+import type { Sessions } from '../../login/sessions.ts';
+import { readParams } from '../../web/body.ts';
+import { traceOf } from '../../web/request-state.ts';
+import { isListed, withQuery } from '../dex/redirects.ts';
+import { hasFormToken, protectedForm } from '../form-token.ts';
+import { PATHS } from '../capabilities.ts';
+import type { Parts } from '../parts.ts';
 
 const PARAMETERS = ['id_token_hint', 'client_id', 'post_logout_redirect_uri', 'state'];
 const MAX_STATE_LENGTH = 4096;

@@ -1,8 +1,8 @@
 import type { Context } from 'koa';
-import { clientRequestOf, replyPrivately } from './client-form.ts';
-import type { Parts } from './parts.ts';
-import { grantOfToken } from './refresh/validity.ts';
-import { invalidGrant, required } from './refusals.ts';
+import { clientRequestOf, replyPrivately } from '../client-form.ts';
+import type { Parts } from '../parts.ts';
+import { grantOfToken } from '../refresh/validity.ts';
+import { invalidGrant, required } from '../refusals.ts';
 
 /** RFC 7009. Either token ends the whole grant, and an unknown token is no error. */
 export async function serveRevocation(parts: Parts, ctx: Context): Promise<void> {

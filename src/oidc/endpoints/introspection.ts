@@ -1,20 +1,20 @@
 import type { Context } from 'koa';
-import { Failure } from '../../connectors/failure.ts';
-import type { Allowed } from '../policy/decision.ts';
-import { hashSecret } from '../store/secrets.ts';
-import { traceOf } from '../web/request-state.ts';
-import { userClaims } from './claims.ts';
-import type { Claims } from './claims.ts';
-import { clientRequestOf, replyPrivately } from './client-form.ts';
-import { invalidClient, isConfidential } from './dex/credentials.ts';
-import { accessRequestOf, audienceClaims } from './dex/scopes.ts';
-import type { Parts } from './parts.ts';
-import type { ClientRequest } from './provider/gate.ts';
-import { chainEnd } from './refresh/chain.ts';
-import { checkStanding, grantOfToken } from './refresh/validity.ts';
-import type { Refreshable } from './refresh/validity.ts';
-import { required } from './refusals.ts';
-import { seconds } from './tokens.ts';
+import { Failure } from '../../../connectors/failure.ts';
+import type { Allowed } from '../../policy/decision.ts';
+import { hashSecret } from '../../store/secrets.ts';
+import { traceOf } from '../../web/request-state.ts';
+import { userClaims } from '../claims.ts';
+import type { Claims } from '../claims.ts';
+import { clientRequestOf, replyPrivately } from '../client-form.ts';
+import { invalidClient, isConfidential } from '../dex/client-authentication.ts';
+import { accessRequestOf, audienceClaims } from '../dex/scopes.ts';
+import type { Parts } from '../parts.ts';
+import type { ClientRequest } from '../provider/gate.ts';
+import { chainEnd } from '../refresh/chain.ts';
+import { checkStanding, grantOfToken } from '../refresh/validity.ts';
+import type { Refreshable } from '../refresh/validity.ts';
+import { required } from '../refusals.ts';
+import { seconds } from '../token-reader.ts';
 
 /** Dex's shape: the protocol's members, and the person's claims under `ext`. */
 function described(use: 'access_token' | 'refresh_token', claims: object): object {
