@@ -14,15 +14,13 @@ import type {
 import { Failure } from '../failure.ts';
 import { Graph, GRAPH_PERMISSION } from '../kit/graph/client.ts';
 import { cloudOf } from '../kit/graph/cloud.ts';
-import { authorize } from '../kit/openid/authorization.ts';
-import { endpointOf } from '../kit/openid/discovery.ts';
 import { authMethodsOf, dateOf } from '../kit/openid/token-claims.ts';
 import type { JsonObject } from '../kit/openid/json.ts';
 import { probeProvider } from '../kit/openid/probe.ts';
 import { mismatch } from '../kit/openid/mismatch.ts';
 import { type PendingLogin, type RefreshState, RelyingParty } from '../kit/openid/relying-party.ts';
 import { GUID } from '../kit/openid/entra-tenants.ts';
-import type { Tokens } from '../kit/openid/token-endpoint.ts';
+import type { Tokens } from '../kit/openid/oauth-client.ts';
 import type { BrowserMessage, Json } from '../services.ts';
 import { entraEndpoints } from './endpoints.ts';
 import { admittedGroups } from './groups.ts';
@@ -48,16 +46,13 @@ export class MicrosoftConnector implements Connector {
     this.#graphURL = graphURL;
   }
 
-  async begin(login: LoginRequest): Promise<{ send: BrowserMessage; state: Json }> {
+  begin(login: LoginRequest): Promise<{ send: BrowserMessage; state: Json }> {
     const { config } = this;
-    return authorize(endpointOf(await this.#party.discovery.get(), 'authorization_endpoint'), {
+    return this.#party.authorize({
       login,
-      now: this.context.now(),
       // Entra supports PKCE without announcing it.
       pkce: 'S256',
       params: {
-        client_id: config.clientID,
-        redirect_uri: config.redirectURI,
         scope: this.#scopes(login).join(' '),
         prompt: login.forceLogin ? 'login' : config.promptType,
         domain_hint: config.domainHint,
@@ -66,14 +61,14 @@ export class MicrosoftConnector implements Connector {
   }
 
   async finish(reply: UpstreamReply, login: PendingLogin): Promise<SignIn> {
-    const { tokens, claims } = await this.#party.redeem(reply, login);
+    const { tokens, idToken, claims } = await this.#party.redeem(reply, login);
     const state = this.#party.refreshState(tokens, claims, login);
     const person = await this.#person(tokens, claims, login.request.groups, login.note);
     return {
       identity: { ...person, authMethods: authMethodsOf(claims) },
       authTime: dateOf(claims.auth_time),
       refresh: state && { state: { ...state, scope: this.#scopes(login.request).join(' ') } },
-      session: await this.#party.sessionOf(tokens),
+      session: await this.#party.sessionOf(idToken),
     };
   }
 

@@ -14,9 +14,7 @@ import type {
 } from '../connector.ts';
 import { Failure } from '../failure.ts';
 import { type AppGroups, graphAppGroups } from '../kit/graph/app-groups.ts';
-import { authorize } from '../kit/openid/authorization.ts';
 import { isLeftOut } from '../kit/openid/claim-values.ts';
-import { endpointOf } from '../kit/openid/discovery.ts';
 import { authMethodsOf, dateOf } from '../kit/openid/token-claims.ts';
 import { type JsonObject, textOf } from '../kit/openid/json.ts';
 import { probeProvider } from '../kit/openid/probe.ts';
@@ -65,15 +63,11 @@ export class OidcConnector implements Connector {
 
   async begin(login: LoginRequest): Promise<{ send: BrowserMessage; state: Json }> {
     const { config } = this;
-    const discovery = await this.#party.discovery.get();
-    const offered = discovery.code_challenge_methods_supported;
-    return authorize(endpointOf(discovery, 'authorization_endpoint'), {
+    const offered = (await this.#party.discovery.get()).code_challenge_methods_supported;
+    return this.#party.authorize({
       login,
-      now: this.context.now(),
       pkce: config.pkceChallenge || (['S256', 'plain'] as const).find((method) => offered.includes(method)),
       params: {
-        client_id: config.clientID,
-        redirect_uri: config.redirectURI,
         scope: this.#scopes.join(' '),
         acr_values: config.acrValues.join(' '),
         access_type: login.offline ? 'offline' : undefined,
@@ -83,8 +77,8 @@ export class OidcConnector implements Connector {
   }
 
   async finish(reply: UpstreamReply, login: PendingLogin): Promise<SignIn> {
-    const { tokens, claims: signed, issuedAt } = await this.#party.redeem(reply, login);
-    await this.#clock.observe(issuedAt);
+    const { tokens, idToken, claims: signed } = await this.#party.redeem(reply, login);
+    await this.#clock.observe(dateOf(idToken.claims.iat));
     const needs = { ...this.#claimNeeds(login.request.groups, login.note), accessToken: tokens.accessToken };
     const { claims, doubts, ...sources } = await this.#sources.withIdToken(signed, needs);
     const state = this.#party.refreshState(tokens, signed, login);
@@ -93,7 +87,7 @@ export class OidcConnector implements Connector {
       identity: await this.#identity(claims, authMethodsOf(signed), needs, mergeDoubts(ofScopes, doubts)),
       authTime: dateOf(signed.auth_time),
       refresh: state && { state: { ...state, ...sources, doubts: ofScopes } },
-      session: await this.#party.sessionOf(tokens),
+      session: await this.#party.sessionOf(idToken),
     };
   }
 

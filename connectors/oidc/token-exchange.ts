@@ -64,7 +64,7 @@ export async function exchangedClaims(
   const audiences = [config.clientID, ...config.exchangeAudiences];
   const anyAudience = audiences.includes(ANY_AUDIENCE);
   if (type === 'id_token') {
-    const claims = await party.verify(token, 'app');
+    const claims = await party.verifyPresented(token);
     if (!anyAudience) {
       checkAudience(claims, audiences);
       // A service account at Google is the party of its own token.

@@ -2,7 +2,7 @@ import type { ConnectorContext, Note } from '../../connector.ts';
 import { Failure } from '../../failure.ts';
 import { mismatch } from '../openid/mismatch.ts';
 import { GUID } from '../openid/entra-tenants.ts';
-import { TokenClient } from '../openid/token-endpoint.ts';
+import { type AuthorizationServer, OAuthClient } from '../openid/oauth-client.ts';
 import type { GraphAppConfig } from './app-schema.ts';
 import { Graph } from './client.ts';
 import { cloudOf } from './cloud.ts';
@@ -16,15 +16,17 @@ export type AppGroups = (objectId: string, note: Note) => Promise<string[]>;
 export function graphAppGroups(config: GraphAppConfig, context: ConnectorContext): AppGroups {
   const { authority, graphURL } = cloudOf(config);
   const http = context.http({ rootCAs: config.rootCAs.flat() });
-  const client = new TokenClient(config, http, context.now);
+  const client = new OAuthClient(config, http, context.now);
+  const server: AuthorizationServer = {
+    issuer: `${authority}/v2.0`,
+    tokenEndpoint: { url: `${authority}/oauth2/v2.0/token`, secretPlaces: ['body'] },
+  };
   let held: { token: string; until: number } | undefined;
 
-  async function accessToken(): Promise<string> {
+  async function accessToken(note: Note): Promise<string> {
     if (held && context.now() < held.until) return held.token;
-    const { accessToken: token = '', expiresInSeconds = 0 } = await client.grant(
-      { url: `${authority}/oauth2/v2.0/token`, secretPlaces: ['body'] },
-      { grant_type: 'client_credentials', scope: `${graphURL}/.default` },
-    );
+    const tokens = await client.clientCredentials(server, `${graphURL}/.default`, { note });
+    const { accessToken: token = '', expiresInSeconds = 0 } = tokens;
     held = { token, until: context.now() + expiresInSeconds * 1000 - RENEW_EARLY_MS };
     return token;
   }
@@ -38,7 +40,7 @@ export function graphAppGroups(config: GraphAppConfig, context: ConnectorContext
         objectId,
       );
     }
-    const graph = new Graph(http, graphURL, await accessToken(), note);
+    const graph = new Graph(http, graphURL, await accessToken(note), note);
     try {
       const groups = await memberGroups(graph, {
         user: `/users/${objectId}`,

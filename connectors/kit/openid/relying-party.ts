@@ -1,24 +1,36 @@
-import type { Connector, ConnectorContext, RefreshRequest, SignIn, UpstreamReply } from '../../connector.ts';
+import type {
+  Connector,
+  ConnectorContext,
+  Note,
+  RefreshRequest,
+  SignIn,
+  UpstreamReply,
+} from '../../connector.ts';
 import { Failure } from '../../failure.ts';
 import type { BrowserMessage, HttpClient, Json } from '../../services.ts';
-import { type AuthorizationState, checkNonce, checkSignInAge, codeOf, redirectTo } from './authorization.ts';
 import type { Credentials } from './credential-keys.ts';
 import { type Discovery, endpointOf, readDiscovery } from './discovery.ts';
+import { isObject, type JsonObject, textOf } from './json.ts';
+import { mismatch } from './mismatch.ts';
+import { type AuthorizationServer, OAuthClient, type Tokens } from './oauth-client.ts';
 import { CachedDocument } from './published-document.ts';
+import { checkSignInAge, type IdToken, ReceivedIdToken } from './received-id-token.ts';
 import {
-  checkAudience,
+  authorizationRedirect,
+  type AuthorizationRequest,
+  type AuthorizationState,
+  logoutRedirect,
+} from './redirects.ts';
+import { acceptedAlgorithms, SigningKeys } from './signing-keys.ts';
+import {
+  checkExpiry,
   checkIssuer,
-  checkLifetime,
-  checkParty,
+  checkStart,
   checkTenant,
-  dateOf,
   personalClaims,
   subjectOf,
 } from './token-claims.ts';
-import { isObject, type JsonObject, textOf } from './json.ts';
-import { mismatch } from './mismatch.ts';
-import { SigningKeys } from './signing-keys.ts';
-import { type Endpoint, TokenClient, type Tokens } from './token-endpoint.ts';
+import type { Endpoint, Form } from './token-endpoint.ts';
 
 const DISCOVERY_LIFETIME_MS = 3_600_000;
 /** Most servers refuse a longer URL, and a logout can do with `client_id` alone. */
@@ -48,7 +60,7 @@ export type RefreshState = { refreshToken: string; sub: string };
 export class RelyingParty {
   readonly discovery: CachedDocument<Discovery>;
   readonly keys: SigningKeys;
-  readonly #client: TokenClient;
+  readonly #client: OAuthClient;
 
   constructor(
     readonly registration: Registration,
@@ -60,39 +72,49 @@ export class RelyingParty {
     const load = async (): Promise<Discovery> => endpoints.adapt(readDiscovery(await http(url), url));
     this.discovery = new CachedDocument(load, DISCOVERY_LIFETIME_MS, context);
     this.keys = new SigningKeys(this.discovery, http, context);
-    this.#client = new TokenClient(registration, http, context.now);
+    this.#client = new OAuthClient(registration, http, context.now);
   }
 
+  async authorize(
+    request: AuthorizationRequest,
+  ): Promise<{ send: BrowserMessage; state: AuthorizationState }> {
+    const { clientID, redirectURI } = this.registration;
+    const discovery = await this.discovery.get();
+    return authorizationRedirect(
+      { issuer: discovery.issuer, endpoint: endpointOf(discovery, 'authorization_endpoint'), clientID },
+      { ...request, params: { redirect_uri: redirectURI, ...request.params } },
+      this.context.now(),
+    );
+  }
+
+  /** `claims` are those of the ID token that describe the person. */
   async redeem(
     reply: UpstreamReply,
-    login: PendingLogin,
-  ): Promise<{ tokens: Tokens; claims: JsonObject; issuedAt: number | undefined }> {
-    const attempt = login.state as AuthorizationState;
-    const tokens = await this.#client.grant(await this.#endpoint('token_endpoint'), {
-      grant_type: 'authorization_code',
-      code: codeOf(reply.params, await this.discovery.get()),
-      redirect_uri: this.registration.redirectURI,
-      ...(attempt.verifier && { code_verifier: attempt.verifier }),
-    });
-    if (!tokens.idToken) {
-      const message = 'the provider sent no ID token; allow the scope openid for this client';
-      throw new Failure('upstream', 'oidc_no_id_token', message);
-    }
-    const verified = await this.#ownIdToken(tokens.idToken);
-    checkNonce(verified, attempt, this.registration.insecureSkipNonce);
-    checkSignInAge(verified, attempt, login.request);
-    const claims = personalClaims(verified);
-    login.note('ID token verified', { claims });
-    return { tokens, claims, issuedAt: dateOf(verified.iat) };
+    { request, state, note }: PendingLogin,
+  ): Promise<{ tokens: Tokens; idToken: IdToken; claims: JsonObject }> {
+    const { nonce, verifier, beganAt } = state as AuthorizationState;
+    const discovery = await this.discovery.get();
+    const received = this.#expectIdToken(discovery, note, nonce);
+    const tokens = await this.#client.redeemCode(
+      this.#serverOf(discovery),
+      { callback: reply.params, redirectURI: this.registration.redirectURI, state: request.id, verifier },
+      { note, idToken: received },
+    );
+    const idToken = received.accepted();
+    if (!idToken) throw new Error('openid-client took a reply without the ID token that a nonce demands');
+    checkSignInAge(idToken.claims, beganAt, request);
+    const claims = personalClaims(idToken.claims);
+    note('ID token verified', { claims });
+    return { tokens, idToken, claims };
   }
 
   /** `claims` is undefined when the provider sends no new ID token. */
   async renew<State extends RefreshState & JsonObject>(
     request: RefreshRequest,
-    form: Record<string, string> = {},
+    form: Form = {},
   ): Promise<{ tokens: Tokens; claims: JsonObject | undefined; state: State }> {
-    let state = request.previous.refresh?.state as State | undefined;
-    if (!state?.refreshToken) {
+    const earlier = request.previous.refresh?.state as State | undefined;
+    if (!earlier?.refreshToken) {
       throw new Failure(
         'refused',
         'oidc_no_refresh_token',
@@ -100,17 +122,21 @@ export class RelyingParty {
         { finality: 'lapse' },
       );
     }
-    const tokens = await this.#client.grant(await this.#endpoint('token_endpoint'), {
-      grant_type: 'refresh_token',
-      refresh_token: state.refreshToken,
-      ...form,
+    let state = earlier;
+    const discovery = await this.discovery.get();
+    const received = this.#expectIdToken(discovery, request.note);
+    const tokens = await this.#client.refresh(this.#serverOf(discovery), earlier.refreshToken, form, {
+      note: request.note,
+      idToken: received,
+      onRefreshToken(refreshToken) {
+        if (refreshToken === earlier.refreshToken) return;
+        state = { ...earlier, refreshToken };
+        request.keep(state);
+      },
     });
-    if (tokens.refreshToken && tokens.refreshToken !== state.refreshToken) {
-      state = { ...state, refreshToken: tokens.refreshToken };
-      request.keep(state);
-    }
-    if (!tokens.idToken) return { tokens, claims: undefined, state };
-    const claims = personalClaims(await this.#ownIdToken(tokens.idToken));
+    const idToken = received.accepted();
+    if (!idToken) return { tokens, claims: undefined, state };
+    const claims = personalClaims(idToken.claims);
     if (subjectOf(claims) !== state.sub) {
       throw mismatch(
         'oidc_subject_changed',
@@ -123,18 +149,22 @@ export class RelyingParty {
     return { tokens, claims, state };
   }
 
-  /** Checks all but the audience. */
-  async verify(token: string, from: 'provider' | 'app'): Promise<JsonObject> {
-    const signed = await this.keys.verify(token, from);
+  /** For a token that an app brought, which no grant of ours has seen. Checks all but the audience. */
+  async verifyPresented(token: string): Promise<JsonObject> {
+    const signed = await this.keys.verify(token, 'app');
     checkIssuer(signed, (await this.discovery.get()).issuer);
     checkTenant(signed.claims, this.registration.allowedTenants);
-    checkLifetime(signed.claims, this.context.now());
+    checkExpiry(signed.claims, this.context.now());
+    checkStart(signed.claims, this.context.now());
     subjectOf(signed.claims);
     return signed.claims;
   }
 
   async introspect(token: string): Promise<JsonObject> {
-    return this.#client.post(await this.#endpoint('introspection_endpoint'), { token });
+    return this.#client.introspect(
+      this.#endpoint(await this.discovery.get(), 'introspection_endpoint'),
+      token,
+    );
   }
 
   /** Undefined unless the app wants a refresh token and the provider gave us one. */
@@ -147,34 +177,48 @@ export class RelyingParty {
     return undefined;
   }
 
-  async sessionOf({ idToken }: Tokens): Promise<SignIn['session']> {
+  async sessionOf({ text }: IdToken): Promise<SignIn['session']> {
     const canEnd = this.registration.upstreamLogout && (await this.discovery.get()).end_session_endpoint;
-    return canEnd && idToken ? { keys: [], state: { idToken } } : undefined;
+    return canEnd ? { keys: [], state: { idToken: text } } : undefined;
   }
 
   async beginLogout({ id, state }: { id: string; state: Json }): Promise<BrowserMessage | undefined> {
     if (!this.registration.upstreamLogout) return undefined;
-    const endpoint = (await this.discovery.get()).end_session_endpoint;
+    const { issuer, end_session_endpoint: endpoint } = await this.discovery.get();
     if (!endpoint) return undefined;
     const hint = isObject(state) ? textOf(state.idToken) : undefined;
-    return redirectTo(endpoint, {
+    const destination = { issuer, endpoint, clientID: this.registration.clientID };
+    return logoutRedirect(destination, {
       id_token_hint: hint && hint.length <= MAX_HINT_LENGTH ? hint : undefined,
-      client_id: this.registration.clientID,
       post_logout_redirect_uri: this.context.urls.afterLogout,
       state: id,
     });
   }
 
-  async #endpoint(name: 'token_endpoint' | 'introspection_endpoint'): Promise<Endpoint> {
-    const discovery = await this.discovery.get();
+  #endpoint(discovery: Discovery, name: 'token_endpoint' | 'introspection_endpoint'): Endpoint {
     return { url: endpointOf(discovery, name), secretPlaces: this.endpoints.secretPlaces(discovery) };
   }
 
-  async #ownIdToken(token: string): Promise<JsonObject> {
-    const { clientID } = this.registration;
-    const claims = await this.verify(token, 'provider');
-    checkAudience(claims, [clientID]);
-    checkParty(claims.azp, [clientID]);
-    return claims;
+  #serverOf(discovery: Discovery): AuthorizationServer {
+    return {
+      issuer: discovery.issuer,
+      publishedIssuer: discovery.publishedIssuer,
+      namesItself: discovery.authorization_response_iss_parameter_supported,
+      tokenEndpoint: this.#endpoint(discovery, 'token_endpoint'),
+    };
+  }
+
+  #expectIdToken(discovery: Discovery, note: Note, nonce?: string): ReceivedIdToken {
+    const { clientID, allowedTenants, insecureSkipNonce } = this.registration;
+    const algorithms = acceptedAlgorithms(discovery);
+    const rules = {
+      issuer: discovery.issuer,
+      algorithms,
+      clientID,
+      allowedTenants,
+      nonce,
+      insecureSkipNonce,
+    };
+    return new ReceivedIdToken(rules, this.keys, this.context.now, note);
   }
 }

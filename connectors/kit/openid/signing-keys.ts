@@ -14,7 +14,7 @@ const MAX_KEYS = 100;
 /** Room for a chain of certificates. jose parses a header of any size. */
 const MAX_HEADER_LENGTH = 64 * 1024;
 
-const ASYMMETRIC = /^(?:[RPE]S(?:256|384|512)|EdDSA|Ed25519)$/;
+const ASYMMETRIC = 'RS256 RS384 RS512 PS256 PS384 PS512 ES256 ES384 ES512 EdDSA Ed25519'.split(' ');
 
 const keySetSchema = z.object({
   keys: z.array(z.looseObject({ kid: z.string().optional(), issuer: z.string().optional() })).max(MAX_KEYS),
@@ -34,6 +34,15 @@ export interface SignedClaims {
 const malformed = (problem: string): Failure =>
   new Failure('refused', 'oidc_malformed_token', `the token is not a signed JWT: ${problem}`);
 
+const announcedAlgorithms = (discovery: Discovery): string[] =>
+  discovery.id_token_signing_alg_values_supported.filter((name) => ASYMMETRIC.includes(name));
+
+/** The public-key algorithms that the provider announces, or all if it announces none. */
+export function acceptedAlgorithms(discovery: Discovery): string[] {
+  const announced = announcedAlgorithms(discovery);
+  return announced.length > 0 ? announced : ASYMMETRIC;
+}
+
 function checkedHeader(token: string, discovery: Discovery): { kid?: string } {
   if (token.indexOf('.') > MAX_HEADER_LENGTH)
     throw malformed(`its header has over ${MAX_HEADER_LENGTH} characters`);
@@ -45,8 +54,8 @@ function checkedHeader(token: string, discovery: Discovery): { kid?: string } {
   }
   if (header.enc) throw malformed('it is encrypted; turn off token encryption at the provider');
   const { alg = '' } = header;
-  const offered = discovery.id_token_signing_alg_values_supported.filter((name) => ASYMMETRIC.test(name));
-  if (offered.length > 0 ? offered.includes(alg) : ASYMMETRIC.test(alg)) return header;
+  if (acceptedAlgorithms(discovery).includes(alg)) return header;
+  const offered = announcedAlgorithms(discovery);
   const message = 'the token is not signed with a public-key algorithm that the provider announces';
   throw mismatch('oidc_wrong_algorithm', message, offered.length > 0 ? offered : ['RS256'], alg);
 }

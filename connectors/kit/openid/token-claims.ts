@@ -24,37 +24,47 @@ export function dateOf(value: Json | undefined): number | undefined {
   return typeof seconds === 'number' && seconds > 0 ? seconds * 1000 : undefined;
 }
 
+export const isGoogleShortForm = (iss: Json | undefined, issuer: string): boolean =>
+  issuer === GOOGLE && iss === 'accounts.google.com';
+
+/** Fills in the token's tenant, if `issuer` is a template. Undefined if the token names none. */
+export function issuerForTenant(issuer: string, { tid }: JsonObject): string | undefined {
+  if (!issuer.includes(TENANT_PLACEHOLDER)) return issuer;
+  const tenant = textOf(tid) ?? '';
+  return GUID.test(tenant) ? issuer.replace(TENANT_PLACEHOLDER, tenant) : undefined;
+}
+
+export function wrongIssuer(claims: JsonObject, issuer: string): Failure {
+  const expected = issuerForTenant(issuer, claims) ?? issuer;
+  return mismatch('oidc_wrong_issuer', 'the token is from another issuer', expected, claims.iss);
+}
+
 export function checkIssuer({ claims, keyIssuer }: SignedClaims, issuer: string): void {
-  const tenant = textOf(claims.tid) ?? '';
-  const forTenant = (template: string): string | undefined => {
-    if (!template.includes(TENANT_PLACEHOLDER)) return template;
-    return GUID.test(tenant) ? template.replace(TENANT_PLACEHOLDER, tenant) : undefined;
-  };
-  const expected = forTenant(issuer);
-  const received = issuer === GOOGLE && claims.iss === 'accounts.google.com' ? GOOGLE : claims.iss;
-  if (expected === undefined || received !== expected) {
-    throw mismatch('oidc_wrong_issuer', 'the token is from another issuer', expected ?? issuer, claims.iss);
+  const expected = issuerForTenant(issuer, claims);
+  if (expected === undefined || (claims.iss !== expected && !isGoogleShortForm(claims.iss, issuer))) {
+    throw wrongIssuer(claims, issuer);
   }
-  if (keyIssuer !== undefined && issuer.includes(TENANT_PLACEHOLDER) && forTenant(keyIssuer) !== expected) {
+  if (keyIssuer === undefined || !issuer.includes(TENANT_PLACEHOLDER)) return;
+  if (issuerForTenant(keyIssuer, claims) !== expected) {
     throw mismatch('oidc_wrong_key_issuer', 'the signing key belongs to another issuer', expected, keyIssuer);
   }
 }
 
-export function checkAudience({ aud }: JsonObject, audiences: string[]): void {
-  if (textsOf(aud).some((audience) => audiences.includes(audience))) return;
-  throw mismatch('oidc_wrong_audience', 'the token is meant for another client', audiences, aud);
+export const wrongAudience = ({ aud }: JsonObject, audiences: string[]): Failure =>
+  mismatch('oidc_wrong_audience', 'the token is meant for another client', audiences, aud);
+
+export function checkAudience(claims: JsonObject, audiences: string[]): void {
+  if (!textsOf(claims.aud).some((audience) => audiences.includes(audience)))
+    throw wrongAudience(claims, audiences);
 }
+
+export const wrongParty = (party: Json | undefined, clients: string[], fix = ''): Failure =>
+  mismatch('oidc_wrong_party', `the token was issued to another client${fix}`, clients.join(', '), party);
 
 /** `party` is the client that the provider gave the token to, if it says. */
 export function checkParty(party: Json | undefined, clients: string[], fix = ''): void {
   const client = textOf(party);
-  if (client === undefined || clients.includes(client)) return;
-  throw mismatch(
-    'oidc_wrong_party',
-    `the token was issued to another client${fix}`,
-    clients.join(', '),
-    client,
-  );
+  if (client !== undefined && !clients.includes(client)) throw wrongParty(client, clients, fix);
 }
 
 export function checkTenant({ tid }: JsonObject, allowedTenants: string[]): void {
@@ -62,23 +72,34 @@ export function checkTenant({ tid }: JsonObject, allowedTenants: string[]): void
   throw mismatch('entra_wrong_tenant', "the user's tenant is not in allowedTenants", allowedTenants, tid);
 }
 
-export function checkLifetime(claims: JsonObject, now: number): void {
-  const end = dateOf(claims.exp);
-  if (end === undefined) throw new Failure('refused', 'oidc_malformed_token', 'the token has no exp');
-  if (end + LATE_MS <= now) {
-    const message = 'the token has expired; if it is new, check both clocks';
-    throw mismatch('oidc_token_expired', message, `after ${timeOf(now)}`, timeOf(end));
-  }
-  const start = Math.max(dateOf(claims.nbf) ?? 0, dateOf(claims.iat) ?? 0);
-  if (start - EARLY_MS > now) {
-    const message = 'the token is not valid yet; check both clocks';
-    throw mismatch('oidc_token_early', message, `before ${timeOf(now)}`, timeOf(start));
-  }
+export function expired({ exp }: JsonObject, now: number): Failure {
+  const end = dateOf(exp);
+  if (end === undefined) return new Failure('refused', 'oidc_malformed_token', 'the token has no exp');
+  const message = 'the token has expired; if it is new, check both clocks';
+  return mismatch('oidc_token_expired', message, `after ${timeOf(now)}`, timeOf(end));
 }
+
+export function checkExpiry(claims: JsonObject, now: number): void {
+  const end = dateOf(claims.exp);
+  if (end === undefined || end + LATE_MS <= now) throw expired(claims, now);
+}
+
+const startOf = ({ nbf, iat }: JsonObject): number => Math.max(dateOf(nbf) ?? 0, dateOf(iat) ?? 0);
+
+export function notValidYet(claims: JsonObject, now: number): Failure {
+  const message = 'the token is not valid yet; check both clocks';
+  return mismatch('oidc_token_early', message, `before ${timeOf(now)}`, timeOf(startOf(claims)));
+}
+
+export function checkStart(claims: JsonObject, now: number): void {
+  if (startOf(claims) - EARLY_MS > now) throw notValidYet(claims, now);
+}
+
+export const noSubject = (): Failure => new Failure('refused', 'oidc_no_subject', 'the provider sent no sub');
 
 export function subjectOf({ sub }: JsonObject): string {
   const subject = Number.isSafeInteger(sub) ? JSON.stringify(sub) : textOf(sub);
-  if (subject === undefined) throw new Failure('refused', 'oidc_no_subject', 'the provider sent no sub');
+  if (subject === undefined) throw noSubject();
   return subject;
 }
 

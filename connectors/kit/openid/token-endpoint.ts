@@ -2,21 +2,12 @@ import { Failure } from '../../failure.ts';
 import type { HttpClient } from '../../services.ts';
 import { ClientAuth, type SecretPlace } from './client-auth.ts';
 import type { Credentials } from './credential-keys.ts';
-import { type JsonObject, parseObject, textOf, textsOf } from './json.ts';
+import { type JsonObject, parseObject, textOf } from './json.ts';
 
 const SIGN_IN_AGAIN = /^(?:invalid_grant|access_denied|(?:interaction|consent|login)_required)$/;
 const SECRET_FIELDS = ['code', 'code_verifier', 'refresh_token', 'token', 'client_assertion'];
 
-type Form = Record<string, string>;
-
-export interface Tokens {
-  accessToken: string | undefined;
-  idToken: string | undefined;
-  refreshToken: string | undefined;
-  expiresInSeconds: number | undefined;
-  /** Empty when the provider does not say what it granted. */
-  scopes: string[];
-}
+export type Form = Record<string, string>;
 
 export interface Endpoint {
   url: string;
@@ -30,7 +21,12 @@ function hintsAtDeadToken(body: JsonObject | undefined): boolean {
   return Object.keys(body).length === 0 || (body.error === 'invalid_request' && !body.error_codes);
 }
 
-function failureOf(status: number, body: JsonObject | undefined, sent: Form, secret = ''): Failure {
+function failureOf(
+  status: number,
+  body: JsonObject | undefined,
+  sent: Form,
+  secret: string | undefined,
+): Failure {
   const error = textOf(body?.error);
   // Some providers quote what they were sent.
   const description = [secret, ...SECRET_FIELDS.map((name) => sent[name])].reduce(
@@ -60,8 +56,11 @@ function failureOf(status: number, body: JsonObject | undefined, sent: Form, sec
   return new Failure('upstream', 'oidc_token_error', "the provider's token endpoint gave no tokens", details);
 }
 
-/** Calls a provider's endpoints that need our client credentials. */
-export class TokenClient {
+/**
+ * Sends a form with our client credentials, and returns a successful reply's JSON. Error replies are judged here, not
+ * by openid-client: telling an outage from a dead token takes the status and body of replies that it only calls invalid.
+ */
+export class TokenEndpointClient {
   readonly #auth: ClientAuth;
   #provenPlace: SecretPlace | undefined;
 
@@ -71,19 +70,6 @@ export class TokenClient {
     now: () => number,
   ) {
     this.#auth = new ClientAuth(credentials, now);
-  }
-
-  async grant(endpoint: Endpoint, form: Form): Promise<Tokens> {
-    const body = await this.post(endpoint, form);
-    const tokens = {
-      accessToken: textOf(body.access_token),
-      idToken: textOf(body.id_token),
-      refreshToken: textOf(body.refresh_token),
-      expiresInSeconds: Number(body.expires_in) || undefined,
-      scopes: textsOf(body.scope).flatMap((list) => list.trim().split(/[\s,]+/)),
-    };
-    if (tokens.accessToken ?? tokens.idToken) return tokens;
-    throw failureOf(200, body, form);
   }
 
   async post({ url, secretPlaces: [first, second] }: Endpoint, form: Form): Promise<JsonObject> {
