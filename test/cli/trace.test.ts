@@ -79,6 +79,16 @@ test('a login is told from what the upstream sent to what was issued', async () 
   });
 });
 
+test('a trace names the allowances that a loose provider needed, and none for a strict one', async () => {
+  async function allowancesFor(user) {
+    await site.signIn(user);
+    const { json } = await trace(site.lastReference(), '--json');
+    return json.steps.filter(({ step }) => step === 'allowance used').map(({ fields }) => fields.name);
+  }
+  expect(await allowancesFor({ ...MIRA, nbf: '1' })).toEqual(['quotedTimes']);
+  expect(await allowancesFor(MIRA)).toEqual([]);
+});
+
 test("a SAML app's login shows the NameID and attributes, and no XML", async () => {
   site.idp.user = MIRA;
   await new TestSamlApp(site.issuer, 'wiki').open('?connector_id=corp');
