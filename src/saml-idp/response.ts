@@ -63,6 +63,13 @@ function requireSendable({ xml }: Markup): void {
   });
 }
 
+/** A signature over thousands of groups takes tens of milliseconds, so other requests get a turn between two. */
+async function letOthersRun(): Promise<void> {
+  // The first only ends this round of the event loop. Sockets are read before the second.
+  await setImmediate();
+  await setImmediate();
+}
+
 export async function successResponse(
   parts: MessageAuthor,
   { app, profile }: Party,
@@ -76,8 +83,7 @@ export async function successResponse(
     if (!profile.encryption) throw new Error('a profile without an encryption key was accepted');
     assertion = await encryptAssertion(assertion, profile.encryption);
   }
-  // Each signature over thousands of groups takes tens of milliseconds, so others get a turn in between.
-  await setImmediate();
+  await letOthersRun();
   return post(parts, statement.replyTo, app.signResponse, status(STATUS_SUCCESS), assertion);
 }
 

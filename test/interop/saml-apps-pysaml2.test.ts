@@ -5,6 +5,7 @@ import { createInterface } from 'node:readline';
 import { fileURLToPath } from 'node:url';
 import { beforeAll, beforeEach, describe, expect, test } from 'vitest';
 import { makeKeyPair } from '../../connectors/kit/saml/certificate.ts';
+import { startRig } from '../connectors/saml/support.ts';
 import { startBroker } from '../support/broker.ts';
 import { APP_ORIGIN, Browser } from '../support/browser.ts';
 import { atEnd, scratchFolder } from '../support/cleanup.ts';
@@ -165,7 +166,11 @@ test('xmlsec1 verifies every kind of message, and each is valid by the OASIS sch
   expect(verifies(login.xml.replace('mira-1', 'noah-2'), 'Assertion')).toBe(false);
 
   const metadata = await (await fetch(`${broker.issuer}/saml/metadata`)).text();
-  const documents = [...messages.map(({ xml }) => xml), metadata];
+  const rig = await startRig(() => ({
+    okta: { publishEncryptionKey: true, nameIDPolicyFormat: 'persistent' },
+  }));
+  const spMetadata = await (await fetch(`${rig.broker.issuer}/connectors/okta/metadata`)).text();
+  const documents = [...messages.map(({ xml }) => xml), metadata, spMetadata];
   const input = JSON.stringify([...documents, login.xml.replace(' Version="2.0"', '')]);
   const { stdout, stderr } = spawnSync('/usr/bin/python3', ['-c', VALIDATE], { input, encoding: 'utf8' });
   expect(stdout.trim().split('\n'), stderr).toEqual([

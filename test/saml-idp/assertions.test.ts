@@ -227,11 +227,13 @@ describe('attributes', () => {
       expect(answer.attributes[`${CLAIMS}name`]).toEqual([
         name.toWellFormed().replaceAll('\u0001', '\ufffd'),
       ]);
-      // xml-crypto's own parser mangles these two; the interop tests give them to xmlsec1.
-      if (!/[\u2028\u0085]/.test(name))
-        expect(answer.signedBy(certificate)).toEqual(['Response', 'Assertion']);
+      expect(answer.signedBy(certificate)).toEqual(['Response', 'Assertion']);
     });
-    await fc.assert(property, { seed: 7, numRuns: 20, examples: [[pieces], [['\r', '\t', '\u0001']]] });
+    await fc.assert(property, {
+      seed: 7,
+      numRuns: 20,
+      examples: [[pieces], [['\r', '\t', '\u0001', '\u2028', '\u0085']]],
+    });
   });
 
   test('hold 5,000 groups, and name the cure for far more', async () => {

@@ -1,5 +1,6 @@
 import { afterEach, beforeEach, describe, expect, test, vi } from 'vitest';
 import { Browser } from '../../support/browser.ts';
+import { readMessage } from '../../support/saml-app.ts';
 import { makeIdpKeys, SAML_MIRA, SAML_NOAH } from '../../support/saml-idp.ts';
 import { inSeconds, SAML, signWithXmlCrypto } from '../../support/saml-messages.ts';
 import { startRig, swap } from './support.ts';
@@ -44,6 +45,20 @@ describe('a logout that begins at an app', () => {
       expect(request.xml).toContain(part);
     }
     expect(await session.isLive()).toBe(false);
+  });
+
+  test.each(['okta', 'post'])("at %s, repeats the IdP's text literally", async (via) => {
+    const text = 'a{ID}{NameID}$&amp;&lt;b>&quot;&#13;&#9;z';
+    const edit = swap(
+      /<saml:NameID (.*?)>mira-1/,
+      (_, rest) => `<saml:NameID NameQualifier="${text}" ${rest}>${text}`,
+    );
+    await (await startSession({ edit }, via)).logOut();
+    const literal = 'a{ID}{NameID}$&<b>"\r\tz';
+    expect(readMessage(idp.received.at(-1).xml).one('NameID')).toMatchObject({
+      NameQualifier: literal,
+      text: literal,
+    });
   });
 
   test.each(['dex', 'off'])('at %s, ends our session and leaves the IdP alone', async (via) => {

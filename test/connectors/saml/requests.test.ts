@@ -121,6 +121,17 @@ describe('our metadata', () => {
     expect(offered).toBe(certificateBody(idp.keys.certificate));
   });
 
+  test('lists the ciphers with that key, GCM first', async () => {
+    const [key] = /<KeyDescriptor use="encryption".*<\/KeyDescriptor>/.exec(await metadataOf('own-key'));
+    const ciphers = [...key.matchAll(/EncryptionMethod Algorithm="[^#]+#([^"]+)/g)].map(([, name]) => name);
+    expect([ciphers.length, ciphers[0], ciphers.at(-1)]).toEqual([8, 'aes256-gcm', 'rsa-oaep']);
+  });
+
+  test('leaves to the IdP what it signs, and the NameID format unless one is set', async () => {
+    expect(await metadataOf('okta')).not.toMatch(/WantAssertionsSigned|NameIDFormat/);
+    expect(await metadataOf('dex')).toContain(`NameIDFormat>${SAML}:nameid-format:persistent<`);
+  });
+
   test("keeps its key over a reload, and is served while the IdP's metadata is not", async () => {
     const before = await metadataOf('okta');
     await idp.stop();
