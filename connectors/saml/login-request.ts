@@ -1,9 +1,11 @@
 import { z } from 'zod';
-import type { LoginRequest } from '../connector.ts';
+import type { ConnectorContext, LoginRequest } from '../connector.ts';
 import { newId, protocolMessage, tag } from '../kit/saml/markup.ts';
 import { BINDINGS } from '../kit/saml/names.ts';
 import type { BrowserMessage } from '../services.ts';
-import type { Parts } from './parts.ts';
+import type { IdpSource } from './idp.ts';
+import type { SamlConfig } from './schema.ts';
+import type { ServiceProvider } from './service-provider.ts';
 
 export const sentRequestSchema = z.object({
   id: z.string(),
@@ -13,8 +15,15 @@ export const sentRequestSchema = z.object({
 
 export type SentRequest = z.output<typeof sentRequestSchema>;
 
+interface LoginParts {
+  config: Pick<SamlConfig, 'redirectURI' | 'authnContextClassRefs'>;
+  context: Pick<ConnectorContext, 'now'>;
+  source: Pick<IdpSource, 'current'>;
+  sp: Pick<ServiceProvider, 'entityId' | 'nameIdFormat' | 'signsRequests' | 'sender'>;
+}
+
 export async function beginLogin(
-  { config, context, source, sp }: Parts,
+  { config, context, source, sp }: LoginParts,
   request: LoginRequest,
 ): Promise<{ send: BrowserMessage; state: SentRequest }> {
   const idp = await source.current();

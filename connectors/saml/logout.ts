@@ -1,4 +1,4 @@
-import type { LogoutNotice, UpstreamReply } from '../connector.ts';
+import type { ConnectorContext, LogoutNotice, UpstreamReply } from '../connector.ts';
 import { attributeOf, childrenOf, is, issuerOf, statusOf, timeOf } from '../kit/saml/element.ts';
 import type { Element } from '../kit/saml/element.ts';
 import { protocolMessage, status, tag } from '../kit/saml/markup.ts';
@@ -6,11 +6,12 @@ import { NS, STATUS_SUCCESS } from '../kit/saml/names.ts';
 import { receiveMessage } from '../kit/saml/receive.ts';
 import { mismatch } from '../kit/saml/refusal.ts';
 import type { BrowserMessage, Json } from '../services.ts';
-import { withCurrentKeys, type Idp } from './idp.ts';
-import type { Parts } from './parts.ts';
+import { withCurrentKeys, type Idp, type IdpSource } from './idp.ts';
 import { useOnce } from './replay.ts';
 import { nameIdIn } from './response/name-id.ts';
 import { checkDestination, checkIssuer, checkPeriod, checkVersion } from './response/profile.ts';
+import type { SamlConfig } from './schema.ts';
+import type { ServiceProvider } from './service-provider.ts';
 import { keysToEnd, sessionStateSchema } from './upstream-session.ts';
 
 // The Single Logout profile (SAML Profiles 4.4), through the browser.
@@ -18,6 +19,13 @@ import { keysToEnd, sessionStateSchema } from './upstream-session.ts';
 const MAX_AGE_MS = 10 * 60_000;
 /** An XML ID may not start with a digit or a hyphen. */
 const ID_PREFIX = '_';
+
+interface LogoutParts {
+  config: Pick<SamlConfig, 'singleLogout' | 'clockSkew' | 'rejectSHA1' | 'insecureSkipSignatureValidation'>;
+  context: Pick<ConnectorContext, 'now' | 'urls' | 'memory' | 'log'>;
+  source: IdpSource;
+  sp: Pick<ServiceProvider, 'entityId' | 'sender' | 'existingKeyPair'>;
+}
 
 interface Message {
   root: Element;
@@ -27,7 +35,7 @@ interface Message {
 }
 
 export async function beginLogout(
-  { config, context, source, sp }: Parts,
+  { config, context, source, sp }: LogoutParts,
   { id, state }: { id: string; state: Json },
 ): Promise<BrowserMessage | undefined> {
   const { nameId, indexes } = sessionStateSchema.parse(state);
@@ -44,7 +52,11 @@ export async function beginLogout(
   return sender.logoutRequest({ message, binding: logout.binding, relayState: id });
 }
 
-async function read(parts: Parts, reply: UpstreamReply, kind: 'Request' | 'Response'): Promise<Message> {
+async function read(
+  parts: LogoutParts,
+  reply: UpstreamReply,
+  kind: 'Request' | 'Response',
+): Promise<Message> {
   const { config, context, source } = parts;
   const { unverified, relayState, verify } = receiveMessage(reply, `SAML${kind}`);
   const name = `Logout${kind}`;
@@ -62,7 +74,7 @@ async function read(parts: Parts, reply: UpstreamReply, kind: 'Request' | 'Respo
   return { root, signed: skipped || verified !== undefined, relayState, idp };
 }
 
-async function useWhileFresh({ config, context }: Parts, request: Element): Promise<void> {
+async function useWhileFresh({ config, context }: LogoutParts, request: Element): Promise<void> {
   const issuedAt = timeOf(request, 'IssueInstant') ?? 0;
   const notOnOrAfter = Math.min(timeOf(request, 'NotOnOrAfter') ?? Infinity, issuedAt + MAX_AGE_MS);
   const clock = { now: context.now(), skew: config.clockSkew };
@@ -71,7 +83,7 @@ async function useWhileFresh({ config, context }: Parts, request: Element): Prom
 }
 
 async function answer(
-  { context, sp }: Parts,
+  { context, sp }: LogoutParts,
   { root, relayState, idp }: Message,
 ): Promise<BrowserMessage | undefined> {
   if (!idp.logout) return undefined;
@@ -83,7 +95,7 @@ async function answer(
   return sender.logoutResponse({ message, binding, relayState });
 }
 
-async function onRequest(parts: Parts, message: Message): Promise<LogoutNotice> {
+async function onRequest(parts: LogoutParts, message: Message): Promise<LogoutNotice> {
   const { root } = message;
   if (!message.signed)
     throw mismatch('saml_unsigned', 'the logout request is not signed', 'a signature', 'none');
@@ -98,7 +110,7 @@ async function onRequest(parts: Parts, message: Message): Promise<LogoutNotice> 
 }
 
 /** Our session has ended by now, and only our request held the id. So an unsigned answer can do no harm. */
-function onResponse({ context }: Parts, { root }: Message): LogoutNotice {
+function onResponse({ context }: LogoutParts, { root }: Message): LogoutNotice {
   const answered = attributeOf(root, 'InResponseTo');
   if (!answered?.startsWith(ID_PREFIX)) {
     throw mismatch(
@@ -116,7 +128,7 @@ function onResponse({ context }: Parts, { root }: Message): LogoutNotice {
   return { type: 'response', id: answered.slice(ID_PREFIX.length) };
 }
 
-export async function receiveLogout(parts: Parts, reply: UpstreamReply): Promise<LogoutNotice> {
+export async function receiveLogout(parts: LogoutParts, reply: UpstreamReply): Promise<LogoutNotice> {
   return reply.params.has('SAMLResponse')
     ? onResponse(parts, await read(parts, reply, 'Response'))
     : onRequest(parts, await read(parts, reply, 'Request'));

@@ -1,12 +1,20 @@
 import type { X509Certificate } from 'node:crypto';
-import type { ProbeReport, ProbeResult } from '../connector.ts';
+import type { ConnectorContext, ProbeReport, ProbeResult } from '../connector.ts';
 import { messageOf } from '../failure.ts';
 import { tlsOf } from '../kit/openid/probe.ts';
 import { describeCertificate, expiryDate } from '../kit/saml/expiry.ts';
-import { idpNotices, type Idp } from './idp.ts';
-import type { Parts } from './parts.ts';
+import { idpNotices, type Idp, type IdpSource } from './idp.ts';
+import type { SamlConfig } from './schema.ts';
+import type { ServiceProvider } from './service-provider.ts';
 
-function clockResult(date: string | undefined, { config, context }: Parts): ProbeResult[] {
+interface ProbeParts {
+  config: Pick<SamlConfig, 'clockSkew' | 'insecureSkipSignatureValidation' | 'metadataURL' | 'redirectURI'>;
+  context: Pick<ConnectorContext, 'now' | 'urls'>;
+  source: Pick<IdpSource, 'current' | 'download'>;
+  sp: Pick<ServiceProvider, 'entityId' | 'nameIdFormat'>;
+}
+
+function clockResult(date: string | undefined, { config, context }: ProbeParts): ProbeResult[] {
   const ahead = Date.parse(date ?? '') - context.now();
   if (Number.isNaN(ahead)) return [];
   const seconds = Math.round(Math.abs(ahead) / 1000);
@@ -23,7 +31,7 @@ function clockResult(date: string | undefined, { config, context }: Parts): Prob
       ];
 }
 
-function idpResults(idp: Idp, { config, context }: Parts): ProbeResult[] {
+function idpResults(idp: Idp, { config, context }: ProbeParts): ProbeResult[] {
   const { entityId = 'an IdP of any entity ID', login, certificates } = idp;
   const trusted = certificates.map((each) => `${describeCertificate(each)} until ${expiryDate(each)}`);
   const check = 'signing certificates';
@@ -40,7 +48,7 @@ function idpResults(idp: Idp, { config, context }: Parts): ProbeResult[] {
   ];
 }
 
-async function resultsOf(parts: Parts): Promise<ProbeResult[]> {
+async function resultsOf(parts: ProbeParts): Promise<ProbeResult[]> {
   const { config, context, source } = parts;
   if (!source.download || !config.metadataURL) return idpResults(await source.current(), parts);
   try {
@@ -57,7 +65,7 @@ async function resultsOf(parts: Parts): Promise<ProbeResult[]> {
   }
 }
 
-export async function probe(parts: Parts): Promise<ProbeReport> {
+export async function probe(parts: ProbeParts): Promise<ProbeReport> {
   const { config, context, sp } = parts;
   return {
     results: await resultsOf(parts),

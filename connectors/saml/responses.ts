@@ -1,16 +1,17 @@
-import type { Identity, LoginRequest, Note, SignIn, UpstreamReply } from '../connector.ts';
+import type { ConnectorContext, Identity, LoginRequest, Note, SignIn, UpstreamReply } from '../connector.ts';
 import { Failure } from '../failure.ts';
 import { instant } from '../kit/saml/markup.ts';
 import { mismatch } from '../kit/saml/refusal.ts';
 import { GroupReader } from './groups.ts';
 import { identityOf, personOf } from './identity.ts';
-import { withCurrentKeys } from './idp.ts';
+import { withCurrentKeys, type IdpSource } from './idp.ts';
 import type { SentRequest } from './login-request.ts';
-import type { Parts } from './parts.ts';
 import { refuseIfUsed, useOnce } from './replay.ts';
 import type { Assertion } from './response/assertion.ts';
 import { Opener, type Delivery } from './response/opener.ts';
 import { answeredRequest, checkDelivery, checkLogin, checkParties, type Opened } from './response/profile.ts';
+import type { SamlConfig } from './schema.ts';
+import type { ServiceProvider } from './service-provider.ts';
 import { sessionOf } from './upstream-session.ts';
 
 /** An unsigned request can lose its ForceAuthn on the way, so the answer is checked. */
@@ -63,6 +64,13 @@ const ATTRIBUTE_KEYS = [
   'groupsAttr',
 ] as const;
 
+interface ResponseParts {
+  config: SamlConfig;
+  context: ConnectorContext;
+  source: IdpSource;
+  sp: Pick<ServiceProvider, 'entityId' | 'existingKeyPair'>;
+}
+
 type Verified = Opened & { idpEntityId: string | undefined };
 
 /** The three uses of a response: to finish a login, to open an app from a tile, and to be explained. */
@@ -71,7 +79,7 @@ export class Responses {
   readonly #groups: GroupReader;
   #warnedOfSha1 = false;
 
-  constructor(private readonly parts: Parts) {
+  constructor(private readonly parts: ResponseParts) {
     this.#opener = parts.context.shared(Opener);
     this.#groups = new GroupReader(parts.config, parts.context);
   }
