@@ -1,6 +1,7 @@
 import type { Path } from '../../src/config/finding.ts';
 import { type KeyForm, keyForms } from '../../src/config/read/key-forms.ts';
 import type { ObjectShape, Shape } from '../../src/config/shape.ts';
+import { keyRules } from '../../src/service/config/schema.ts';
 
 type Schema = Record<string, unknown>;
 
@@ -12,7 +13,7 @@ function formSchema({ key, shape, source }: KeyForm, path: Path): Schema {
 }
 
 function objectSchema(shape: ObjectShape, path: Path): Schema {
-  const forms = keyForms(shape, path);
+  const forms = keyForms(shape, path, keyRules);
   const hasOneForm = (key: string): boolean => forms.filter((form) => form.key === key).length === 1;
   const required = [...shape.keys].filter(([key, { optional }]) => !optional && hasOneForm(key));
   return {

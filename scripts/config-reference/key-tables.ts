@@ -1,6 +1,7 @@
 import { type Path, patternOf } from '../../src/config/finding.ts';
 import { keyForms } from '../../src/config/read/key-forms.ts';
 import type { ObjectShape, Shape, VariantsShape } from '../../src/config/shape.ts';
+import { keyRules } from '../../src/service/config/schema.ts';
 
 const code = (text: string): string => `\`${text}\``;
 
@@ -97,7 +98,7 @@ class Reference {
   }
 
   private *rows(shape: ObjectShape, path: Path, depth: number): Generator<string[]> {
-    const forms = keyForms(shape, path);
+    const forms = keyForms(shape, path, keyRules);
     for (const [key, value] of shape.keys) {
       const names = forms
         .filter((form) => form.key === key)

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { flag, list, secret, text } from '../../connectors/kit/fields.ts';
+import type { KeyTraits } from '../config/key-rules.ts';
 import { hashProblem } from './bcrypt-hash.ts';
 
 export const MAX_LOGIN_LENGTH = 320;
@@ -38,4 +39,11 @@ export type LocalAccount = z.output<typeof passwordSchema>;
 export const localAccountKeys = {
   enablePasswordDB: flag().describe('Adds the connector "local", for staticPasswords and gRPC passwords.'),
   staticPasswords: list(passwordSchema).describe('Accounts that sign in with a password kept here.'),
+};
+
+export const accountTraits: KeyTraits = {
+  neverBlank: ['staticPasswords[].totpSecret'],
+  guardKeys: ['totpSecret'],
+  advice: [['staticPasswords[].password', 'give hash, made with "narthex users hash-password"']],
+  variableKeys: [['staticPasswords[].hash', 'hashFromEnv']],
 };

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { flag, httpUrl, list, secret, text } from '../../connectors/kit/fields.ts';
+import type { KeyTraits } from '../config/key-rules.ts';
 import { appPolicyKeys } from '../policy/config.ts';
 
 const redirectUri = text().refine(
@@ -53,3 +54,15 @@ export const clientSchema = z
   });
 
 export type Client = z.output<typeof clientSchema>;
+
+export const clientTraits: KeyTraits = {
+  advice: [
+    ['staticClients[].clientid', 'a client calls it id'],
+    ['staticClients[].clientsecret', 'a client calls it secret'],
+  ],
+  variableKeys: [
+    ['staticClients[].id', 'idEnv'],
+    ['staticClients[].secret', 'secretEnv'],
+  ],
+  literalInDex: ['staticClients[].secret'],
+};

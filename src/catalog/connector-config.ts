@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { flag, list, secret, text } from '../../connectors/kit/fields.ts';
+import type { KeyTraits } from '../config/key-rules.ts';
 import { connectorTypes } from './connector-types.ts';
 import { grantType } from './grant-types.ts';
 
@@ -48,3 +49,19 @@ export const connectorSchema: z.ZodType<ConnectorEntry> = z.discriminatedUnion(
   'type',
   variants as [Variant, ...Variant[]],
 );
+
+export const connectorTraits: KeyTraits = {
+  neverBlank: ['connectors[].emailDomains', 'connectors[].jitProvisioning'],
+  guardKeys: ['allowedGroups', 'allowedTenants', 'emailDomains', 'jitProvisioning'],
+  // They are guards one level down, in the connector's config.
+  localGuardKeys: [
+    ['connectors[]', 'groups'],
+    ['connectors[]', 'tenant'],
+  ],
+  groupKeys: ['allowedGroups'],
+  wordLists: ['scopes'],
+  urlKeys: [['metadataFile', 'metadataURL']],
+  expandedByDex: [/^connectors\[\]\.config(?:$|[.[])/],
+  // An empty tenant is every tenant.
+  needsVariable: ['connectors[].config.tenant'],
+};

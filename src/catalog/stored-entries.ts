@@ -1,12 +1,14 @@
 import { parseJson } from '../../connectors/kit/bounded-json.ts';
 import { messageOf } from '../../connectors/failure.ts';
+import { KeyRules } from '../config/key-rules.ts';
+import { policyTraits } from '../policy/config.ts';
 import { connectorTypes } from './connector-types.ts';
 import type { Json } from '../../connectors/services.ts';
 import { parseValue } from '../config/parse-value.ts';
 import { MAX_DEPTH } from '../config/read/tree.ts';
 import { clientSchema } from './client-config.ts';
 import type { Client } from './client-config.ts';
-import { connectorSchema } from './connector-config.ts';
+import { connectorSchema, connectorTraits } from './connector-config.ts';
 import type { ConnectorEntry } from './connector-config.ts';
 import type { Store } from '../store/store.ts';
 import { Table } from '../store/table.ts';
@@ -33,6 +35,8 @@ export interface StoredConnector {
   grantTypes: string[];
 }
 
+const RULES = new KeyRules(policyTraits, connectorTraits);
+
 export const MAX_ID_LENGTH = 256;
 
 export const mayBeStored = (id: string): boolean => id !== '' && id.length <= MAX_ID_LENGTH;
@@ -43,16 +47,20 @@ export const storedConnectors = (store: Store): Table<StoredConnector> => new Ta
 
 /** Holds a stored client to the same schema as one in the file. */
 export function clientOf(stored: StoredClient): Client {
-  return parseValue(clientSchema, {
-    id: stored.id,
-    name: stored.name || stored.id,
-    public: stored.public,
-    redirectURIs: stored.redirectUris,
-    trustedPeers: stored.trustedPeers,
-    allowedConnectors: stored.allowedConnectors,
-    ...(stored.secret && { secret: stored.secret }),
-    ...(stored.logoUrl && { logoURL: stored.logoUrl }),
-  });
+  return parseValue(
+    clientSchema,
+    {
+      id: stored.id,
+      name: stored.name || stored.id,
+      public: stored.public,
+      redirectURIs: stored.redirectUris,
+      trustedPeers: stored.trustedPeers,
+      allowedConnectors: stored.allowedConnectors,
+      ...(stored.secret && { secret: stored.secret }),
+      ...(stored.logoUrl && { logoURL: stored.logoUrl }),
+    },
+    RULES,
+  );
 }
 
 /** `parseValue` opens no file, but a connector reads this key's path later and sends the contents away. */
@@ -86,5 +94,5 @@ export function connectorOf({ config, ...entry }: StoredConnector, maxValues = I
   if (!Object.hasOwn(connectorTypes, entry.type)) {
     throw new Error(`there is no such connector type; use one of ${Object.keys(connectorTypes).join(', ')}`);
   }
-  return parseValue(connectorSchema, { ...entry, config: parseConfig(config, maxValues) });
+  return parseValue(connectorSchema, { ...entry, config: parseConfig(config, maxValues) }, RULES);
 }

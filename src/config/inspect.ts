@@ -4,6 +4,7 @@ import { expiryNotice } from '../../connectors/kit/saml/expiry.ts';
 import { withDefaults } from './effective.ts';
 import type { HasFailed, Problem } from './finding.ts';
 import { keyOf, warning } from './finding.ts';
+import type { KeyRules } from './key-rules.ts';
 import type { Reading } from './read/reading.ts';
 import { validate } from './read/validate.ts';
 import type { ValueSources } from './read/value-reader.ts';
@@ -13,6 +14,7 @@ import type { Written } from './written.ts';
 /** What a kind of file consists of. The reader knows no key itself. */
 export interface Format<Config> {
   schema: z.ZodType<Config>;
+  rules: KeyRules;
   /** May change what was read before the schema sees it. */
   prepare(data: Written, reading: Reading): void;
   /** The checks between keys. `unparsed` has its defaults, and it exists whatever the mistakes. */
@@ -37,7 +39,7 @@ export function inspect<Config>(
   format: Format<Config>,
   sources: ValueSources,
 ): { source: Source; config?: Config } {
-  const source = new Source(file, format.schema, sources);
+  const source = new Source(file, format.schema, format.rules, sources);
   const { data, shape, reading } = source;
   if (data === undefined) return { source };
   format.prepare(data as Written, reading);

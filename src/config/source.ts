@@ -3,6 +3,7 @@ import { decodeText, isInCodePage, readConfigFile } from '../../connectors/kit/c
 import { messageOf } from '../../connectors/failure.ts';
 import { withoutUrlPasswords } from './effective.ts';
 import { type Finding, keyOf, type Path, type Position, type Problem } from './finding.ts';
+import type { KeyRules } from './key-rules.ts';
 import { Reading } from './read/reading.ts';
 import { TreeReader } from './read/tree-reader.ts';
 import type { ValueSources } from './read/value-reader.ts';
@@ -21,6 +22,7 @@ export class Source {
   constructor(
     readonly file: string,
     schema: z.ZodType,
+    rules: KeyRules,
     sources: ValueSources,
   ) {
     this.shape = shapeOf(schema);
@@ -41,7 +43,7 @@ export class Source {
       for (const { message, offset } of tree) this.reading.fail([], message, offset);
     } else {
       this.reading.place([], tree.from);
-      this.data = new TreeReader(this.shape, this.reading, sources).read(tree) ?? undefined;
+      this.data = new TreeReader(this.shape, rules, this.reading, sources).read(tree) ?? undefined;
     }
   }
 

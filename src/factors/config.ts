@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { certificates, list, secret, text } from '../../connectors/kit/fields.ts';
 import { LOCAL_CONNECTOR } from '../catalog/connector-config.ts';
 import { connectorTypes } from '../catalog/connector-types.ts';
+import type { KeyTraits } from '../config/key-rules.ts';
 import { DEFAULT_UPSTREAM_METHODS } from '../policy/second-factor.ts';
 
 const smtpSchema = z
@@ -65,3 +66,5 @@ export const mfaSection = z
   .describe('Second factors.');
 
 export type MfaConfig = z.output<typeof mfaSection>;
+
+export const mfaTraits: KeyTraits = { closedPlaces: [/^mfa(?:$|\.)/] };

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { file, flag } from '../../connectors/kit/fields.ts';
+import type { KeyTraits } from '../config/key-rules.ts';
 import { listenAddress } from '../inbound/address.ts';
 import { tlsKeys } from '../inbound/tls.ts';
 
@@ -15,3 +16,5 @@ export const grpcSection = z
   .describe("Dex's management API.");
 
 export type GrpcConfig = z.output<typeof grpcSection>;
+
+export const grpcTraits: KeyTraits = { guardKeys: ['tlsClientCA'] };

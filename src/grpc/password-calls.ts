@@ -1,4 +1,5 @@
 import { status } from '@grpc/grpc-js';
+import { KeyRules } from '../config/key-rules.ts';
 import { parseValue } from '../config/parse-value.ts';
 import { LOCAL_CONNECTOR } from '../catalog/connector-config.ts';
 import { passwordSchema } from '../accounts/config.ts';
@@ -7,6 +8,7 @@ import { type Accounts, localAccountId } from '../accounts/accounts.ts';
 import { type HashQueue, matches } from '../accounts/hash-queue.ts';
 import { resetSecondFactors } from '../factors/reset.ts';
 import type { SignOut } from '../login/sign-out.ts';
+import { policyTraits } from '../policy/config.ts';
 import type { Store } from '../store/store.ts';
 import { CallError, invalid, readOnly, requireId, requireSmall, validated } from './call.ts';
 import type { Calls } from './call.ts';
@@ -32,7 +34,7 @@ function requireWritable(accounts: Accounts, email: string): void {
 
 function checked(account: Partial<LocalAccount>): LocalAccount {
   requireSmall(account);
-  return validated(() => parseValue(passwordSchema, account));
+  return validated(() => parseValue(passwordSchema, account, new KeyRules(policyTraits)));
 }
 
 export const passwordCalls = ({ accounts, queue, signOut, store }: Parts): Calls => ({

@@ -4,6 +4,7 @@ import { DEFAULT_GRANTS, grantType } from '../catalog/grant-types.ts';
 import { dexSwitch } from '../config/dex-switches.ts';
 import type { Problem } from '../config/finding.ts';
 import { warning } from '../config/finding.ts';
+import type { KeyTraits } from '../config/key-rules.ts';
 import type { Written } from '../config/written.ts';
 import { dropEmptyLists } from '../config/written.ts';
 import type { SessionsConfig } from '../login/config.ts';
@@ -90,6 +91,8 @@ export const signerSection = z
   })
   .prefault({})
   .describe('The keys that sign tokens.');
+
+export const signerTraits: KeyTraits = { expandedByDex: [/^signer\.config(?:$|[.[])/] };
 
 /** The sections that OIDC goes by. */
 export interface OidcConfig {

@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { flag, list, text } from '../../connectors/kit/fields.ts';
 import type { Path, Problem } from '../config/finding.ts';
 import { duplicateProblems } from '../config/ids.ts';
+import type { KeyTraits } from '../config/key-rules.ts';
 import { conditionField, valueField } from './expression.ts';
 import { isReservedClaim } from './reserved-claims.ts';
 
@@ -136,3 +137,36 @@ export function duplicateRuleProblems(accessRules: AccessRule[]): Generator<Prob
     accessRules.map(({ name }, index) => [name, ['accessRules', index, 'name']]),
   );
 }
+
+export const policyTraits: KeyTraits = {
+  rulePlaces: [/^accessRules\[\]|\.roleAssignments\[\]|\.roleAttributes(?:$|\.)/],
+  neverBlank: ['accessRules'],
+  ruleKeys: [
+    'accessRules',
+    'appLabels',
+    'defaultMFAChain',
+    'requireMFA',
+    'roleAssignments',
+    'roleAttributes',
+    'roleId',
+    'roleName',
+  ],
+  ruleHomes: ['accessRules', 'roleAssignments', 'mfa'],
+  guardKeys: ['allowedConnectors', 'groupsFilter', 'labels', 'mfa', 'mfaChain'],
+  groupKeys: ['groupName', 'groups'],
+  advice: [['accessRules[].groupname', 'an access rule calls it groups']],
+};
+
+/** For a list whose entries take `appPolicyKeys`. */
+export const appPolicyTraits = (apps: string): KeyTraits => ({
+  selectorPlaces: [new RegExp(`^${apps}\\[\\]\\.labels$`)],
+  neverBlank: ['groupsFilter', 'labels', 'roleAssignments', 'roleAttributes'].map(
+    (key) => `${apps}[].${key}`,
+  ),
+  advice: [
+    [`${apps}[].roleAssignments[].group`, 'write groupName'],
+    [`${apps}[].roleAssignments[].groups`, 'write one rule for each group, with groupName'],
+    [`${apps}[].roleAssignments[].role`, 'write roleName'],
+    [`${apps}[].roleAssignments[].roles`, 'write one rule for each role, with roleName'],
+  ],
+});

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { file, list, secret, text } from '../../connectors/kit/fields.ts';
+import type { KeyTraits } from '../config/key-rules.ts';
 
 const NODE_ADDRESS = /^(?:\[([^\]]+)\]|([^:/\s]+)):(\d{1,5})$/;
 
@@ -134,3 +135,9 @@ export const storageSection = z
 export type StorageConfig = z.output<typeof storageSection>;
 
 export type RedisConfig = z.output<typeof redisConfig>;
+
+export const storageTraits: KeyTraits = {
+  neverBlank: ['storage.encryptionKey'],
+  guardKeys: ['encryptionKey'],
+  expandedByDex: [/^storage\.config(?:$|[.[])/],
+};

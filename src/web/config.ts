@@ -1,6 +1,7 @@
 import { isIP } from 'node:net';
 import { z } from 'zod';
 import { list, parsed, text } from '../../connectors/kit/fields.ts';
+import type { KeyTraits } from '../config/key-rules.ts';
 import type { Written } from '../config/written.ts';
 import { dropEmptyLists } from '../config/written.ts';
 import { listenAddress } from '../inbound/address.ts';
@@ -90,3 +91,5 @@ export type FrontendConfig = z.output<typeof frontendSection>;
 export function applyWebDefaults({ web }: { web?: Written }): void {
   dropEmptyLists(web, ['allowedHeaders']);
 }
+
+export const frontendTraits: KeyTraits = { onlyShown: [/^frontend(?:$|\.)/] };

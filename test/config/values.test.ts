@@ -1,5 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { loadConfig } from '../../src/service/config/load.ts';
+import { keyRules } from '../../src/service/config/schema.ts';
 import { parseValue } from '../../src/config/parse-value.ts';
 import { connectorSchema } from '../../src/catalog/connector-config.ts';
 import { check, configFile, oidcConnector, saved } from './support.ts';
@@ -189,6 +190,7 @@ describe('a connector given as JSON', () => {
     const { config } = parseValue(
       connectorSchema,
       oidcConnector({ clientSecret: '$HOME', GETUSERINFO: true }),
+      keyRules,
     );
     expect(config).toMatchObject({ clientSecret: '$HOME', getUserInfo: true });
   });
@@ -197,6 +199,6 @@ describe('a connector given as JSON', () => {
     [{ rootCAs: ['/nowhere'] }, 'config.rootCAs[0]: only the config file may name a file'],
     [{ clientKeyFile: '/nowhere' }, 'unknown key "clientKeyFile"'],
   ])('cannot name a file: %j', (config, message) => {
-    expect(() => parseValue(connectorSchema, oidcConnector(config))).toThrow(message);
+    expect(() => parseValue(connectorSchema, oidcConnector(config), keyRules)).toThrow(message);
   });
 });

@@ -6,6 +6,7 @@ import { ConfigError, isError } from '../../config/finding.ts';
 import { validate } from '../../config/read/validate.ts';
 import { parseTree } from '../../config/read/yaml-tree.ts';
 import { Source } from '../../config/source.ts';
+import { keyRules } from '../../service/config/schema.ts';
 import { asText } from './described-user.ts';
 import type { Explanation } from './explanation.ts';
 import { nodeAt, typedValue } from './typed-values.ts';
@@ -56,7 +57,7 @@ export type TestCase = z.output<typeof caseSchema> & { line: number };
 
 /** Read like a config, except that `$` is plain text and every unknown key is an error. */
 export function loadTestCases(file: string): TestCase[] {
-  const source = new Source(file, fileSchema, {});
+  const source = new Source(file, fileSchema, keyRules, {});
   const parsed = validate(fileSchema, source.data ?? {}, source.reading);
   const findings = source.findings(true);
   if (!parsed || findings.some(isError)) throw new ConfigError(findings);

@@ -1,5 +1,6 @@
 import { decodeText, readConfigFile } from '../../../connectors/kit/config-files.ts';
-import { type Path, patternOf } from '../finding.ts';
+import type { Path } from '../finding.ts';
+import type { KeyRules } from '../key-rules.ts';
 import { isSecret, type ObjectShape, type Shape } from '../shape.ts';
 import { variable } from './variables.ts';
 
@@ -11,16 +12,10 @@ export interface KeyForm {
   source: 'value' | 'file' | 'variable';
 }
 
-const VARIABLE_FORMS = new Map([
-  ['staticClients[].id', 'idEnv'],
-  ['staticClients[].secret', 'secretEnv'],
-  ['staticPasswords[].hash', 'hashFromEnv'],
-]);
-
-export function keyForms({ keys }: ObjectShape, path: Path): KeyForm[] {
+export function keyForms({ keys }: ObjectShape, path: Path, rules: KeyRules): KeyForm[] {
   return [...keys].flatMap(([key, shape]) => {
     const forms: KeyForm[] = [{ name: key, key, shape, source: 'value' }];
-    const name = VARIABLE_FORMS.get(patternOf([...path, key]));
+    const name = rules.variableKeyFor([...path, key]);
     if (name) forms.push({ name, key, shape, source: 'variable' });
     if (isSecret(shape) && !keys.has(`${key}File`))
       forms.push({ name: `${key}File`, key, shape, source: 'file' });

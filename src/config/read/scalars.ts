@@ -1,4 +1,5 @@
 import { nameOf, type Path, patternOf } from '../finding.ts';
+import type { KeyRules } from '../key-rules.ts';
 import type { Shape } from '../shape.ts';
 import { closest, oneOf } from '../suggest.ts';
 import type { Scalar } from './tree.ts';
@@ -18,11 +19,16 @@ function placeholderIn(text: string, secret: boolean): string | undefined {
 }
 
 /** What is wrong with a value as it was typed, whatever its key takes. */
-export function typingSlip({ text, folded }: Scalar, path: Path, secret: boolean): string | undefined {
+export function typingSlip(
+  { text, folded }: Scalar,
+  path: Path,
+  secret: boolean,
+  rules: KeyRules,
+): string | undefined {
   const placeholder = placeholderIn(text, secret);
   if (placeholder) return `the placeholder ${placeholder} is still here; replace it with your value`;
   const inList = typeof path.at(-1) === 'number';
-  if ((folded && inList) || (path.at(-2) === 'scopes' && text.includes(' - '))) {
+  if ((folded && inList) || (rules.holdsWords(path) && text.includes(' - '))) {
     const joined = secret ? 'one value' : `the one value "${text}"`;
     return `the indentation folds this list into ${joined}; start every - in the same column`;
   }
@@ -31,9 +37,7 @@ export function typingSlip({ text, folded }: Scalar, path: Path, secret: boolean
 }
 
 /** A group's name that no IdP would send, so that a rule about it would never hold. */
-export function oddGroupName(text: string, path: Path): { sure: boolean; message: string } | undefined {
-  const key = path.findLast((step) => typeof step === 'string');
-  if (key !== 'groupName' && key !== 'groups' && key !== 'allowedGroups') return undefined;
+export function oddGroupName(text: string): { sure: boolean; message: string } | undefined {
   if (/[\p{Cc}\u2028\u2029]/u.test(text)) {
     const fix = "a backslash in double quotes makes one, so write 'CORP\\name' in single quotes";
     return { sure: true, message: `this group holds a control character or a line end; ${fix}` };

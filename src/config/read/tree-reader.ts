@@ -1,7 +1,7 @@
 import { nameOf, type Path } from '../finding.ts';
+import type { KeyRules } from '../key-rules.ts';
 import type { ObjectShape, Shape, VariantsShape } from '../shape.ts';
 import { closest, oneOf } from '../suggest.ts';
-import { mayBeBlank } from './guards.ts';
 import { type KeyForm, keyForms } from './key-forms.ts';
 import type { Reading } from './reading.ts';
 import { emptyValue, mismatch } from './scalars.ts';
@@ -29,10 +29,11 @@ export class TreeReader {
 
   constructor(
     private readonly root: Shape,
+    private readonly rules: KeyRules,
     private readonly reading: Reading,
     private readonly sources: ValueSources,
   ) {
-    this.values = new ValueReader(reading, sources);
+    this.values = new ValueReader(rules, reading, sources);
   }
 
   read(node: Tree, shape = this.root, path: Path = []): unknown {
@@ -125,7 +126,7 @@ export class TreeReader {
     }
     for (const [entry, { key, name }] of entries) {
       const inner = [...path, key];
-      if (key in data || mayBeBlank(inner) || this.reading.hasFailed(inner)) continue;
+      if (key in data || this.rules.mayBeBlank(inner) || this.reading.hasFailed(inner)) continue;
       this.reading.fail(inner, emptyValue(name), entry.key.from);
     }
     for (const [key, inner] of shape.keys) {
@@ -156,7 +157,7 @@ export class TreeReader {
       else if (!isPassedOver(entry, path)) {
         this.homes ??= homesOfKeys(this.root);
         const names = [...forms.values()].map(({ name }) => name);
-        const { level, message, meant = '' } = judgeUnknownKey(entry, path, names, this.homes);
+        const { level, message, meant = '' } = judgeUnknownKey(entry, path, names, this.homes, this.rules);
         this.reading.report(level, path, message, key.from);
         const intended = forms.get(meant.toLowerCase());
         if (intended && !written.has(meant.toLowerCase())) {
@@ -170,7 +171,9 @@ export class TreeReader {
   private formsOf(shape: ObjectShape, path: Path): Map<string, KeyForm> {
     let forms = this.forms.get(shape.keys);
     if (!forms) {
-      const usable = keyForms(shape, path).filter(({ source }) => this.sources.env ?? source === 'value');
+      const usable = keyForms(shape, path, this.rules).filter(
+        ({ source }) => this.sources.env ?? source === 'value',
+      );
       forms = new Map(usable.map((form) => [form.name.toLowerCase(), form]));
       this.forms.set(shape.keys, forms);
     }

@@ -1,28 +1,15 @@
 import { type Level, type Path, patternOf } from '../finding.ts';
+import type { KeyRules } from '../key-rules.ts';
 import type { Shape } from '../shape.ts';
 import { closest, oneOf } from '../suggest.ts';
-import { guardNamed, holdsPolicy, isInRule } from './guards.ts';
 import { NO_BREAK_INDENT } from './syntax.ts';
-import type { Entry } from './tree.ts';
+import type { Entry, Tree } from './tree.ts';
 
-/** Keys that exist elsewhere, but here stand for another one. */
-const STANDS_FOR = new Map([
-  ['staticClients[].clientid', 'a client calls it id'],
-  ['staticClients[].clientsecret', 'a client calls it secret'],
-  ['staticPasswords[].password', 'give hash, made with "narthex users hash-password"'],
-  ['accessRules[].groupname', 'an access rule calls it groups'],
-  ...['staticClients', 'samlApps'].flatMap((apps): [string, string][] => [
-    [`${apps}[].roleAssignments[].group`, 'write groupName'],
-    [`${apps}[].roleAssignments[].groups`, 'write one rule for each group, with groupName'],
-    [`${apps}[].roleAssignments[].role`, 'write roleName'],
-    [`${apps}[].roleAssignments[].roles`, 'write one rule for each role, with roleName'],
-  ]),
-  ['config', "if these are Helm's values, give only what stands under config"],
-  ['apiversion', 'if this is a Kubernetes object, give only the file that it holds'],
-  ['tests', 'test cases go in a file of their own, as in narthex test CONFIG CASES'],
-]);
-
-const BURIED = 'the rules under it would do nothing, so put them under accessRules, roleAssignments or mfa';
+function holdsRules(tree: Tree, rules: KeyRules): boolean {
+  if (tree.kind === 'scalar') return false;
+  if (tree.kind === 'sequence') return tree.items.some((item) => holdsRules(item, rules));
+  return tree.entries.some(({ key, value }) => rules.isRuleKey(key.text) || holdsRules(value, rules));
+}
 
 function* keysIn(shape: Shape, path: Path): Generator<[key: string, home: string]> {
   if (shape.kind === 'list') yield* keysIn(shape.item, [...path, 0]);
@@ -64,6 +51,7 @@ export function judgeUnknownKey(
   path: Path,
   known: string[],
   homes: Map<string, Set<string>>,
+  rules: KeyRules,
 ): Verdict {
   if (key.startsWith('\u00a0')) return { level: 'error', message: NO_BREAK_INDENT };
   const [, before] = /^([\w-]+)[:=]/.exec(key) ?? [];
@@ -71,16 +59,16 @@ export function judgeUnknownKey(
     return { level: 'error', message: `${before} runs into its value; put a colon and a space after it` };
   const meant = closest(key, known);
   if (meant) return { level: 'error', message: `unknown key "${key}"; did you mean "${meant}"?`, meant };
-  const guard = guardNamed(key, path);
-  const buries = !guard && holdsPolicy(value);
+  const guard = rules.guardNamed(key, path);
+  const buries = !guard && holdsRules(value, rules);
   const fix =
-    STANDS_FOR.get(patternOf([...path, key.toLowerCase()])) ??
+    rules.adviceOn(key, path) ??
     (buries && !homes.has(key.toLowerCase())
-      ? BURIED
+      ? `the rules under it would do nothing, so put them under ${oneOf(rules.ruleHomes())}`
       : fixFor(homes.get((guard ?? key).toLowerCase()), path));
   const where = path.length > 0 ? `in ${patternOf(path)}` : 'at the top level';
   return {
-    level: guard || buries || isInRule(path) || path[0] === 'mfa' ? 'error' : 'slip',
+    level: guard || buries || rules.takesNoUnknownKey(path) ? 'error' : 'slip',
     message: `unknown key "${key}" ${where}; ${fix}`,
   };
 }

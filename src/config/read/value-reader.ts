@@ -1,8 +1,8 @@
 import { isInline } from '../../../connectors/kit/certificates.ts';
 import { messageOf } from '../../../connectors/failure.ts';
 import { nameOf, type Path } from '../finding.ts';
+import type { KeyRules } from '../key-rules.ts';
 import { isSecret, type Shape } from '../shape.ts';
-import { decidesAccess } from './guards.ts';
 import { fromFile, fromVariable, type KeyForm, mayBeShown } from './key-forms.ts';
 import type { Reading } from './reading.ts';
 import { emptyValue, mismatch, oddGroupName, scalarAs, typingSlip } from './scalars.ts';
@@ -29,6 +29,7 @@ const looksSecret = (text: string): boolean => text.length > 200 || /:\/\/[^/]*@
 /** Reads single values. Undefined means "not set". */
 export class ValueReader {
   constructor(
+    private readonly rules: KeyRules,
     private readonly reading: Reading,
     private readonly sources: ValueSources,
   ) {}
@@ -50,7 +51,8 @@ export class ValueReader {
       return undefined;
     }
     if (isPath && /^https?:\/\//i.test(text)) {
-      const fix = path.at(-1) === 'metadataFile' ? 'use metadataURL' : 'download it, and give the path';
+      const urlKey = this.rules.urlKeyFor(path);
+      const fix = urlKey ? `use ${urlKey}` : 'download it, and give the path';
       this.reading.fail(path, `this is a web address, not a file; ${fix}`);
       return value;
     }
@@ -77,14 +79,16 @@ export class ValueReader {
 
   private textOf(node: Scalar, path: Path, secret: boolean, shape: Shape): string | undefined {
     const { env, expand } = this.sources;
-    const slip = typingSlip(node, path, secret);
+    const slip = typingSlip(node, path, secret, this.rules);
     const { text, mistakes } =
-      env && expand ? expandVariables(node.text, env, { path, secret }) : { text: node.text, mistakes: [] };
+      env && expand
+        ? expandVariables(node.text, env, { path, secret, rules: this.rules })
+        : { text: node.text, mistakes: [] };
     if (slip) this.reading.fail(path, slip);
-    const odd = oddGroupName(text, path);
-    const sureLevel = decidesAccess(path) ? 'error' : 'slip';
+    const odd = this.rules.holdsGroups(path) && oddGroupName(text);
+    const sureLevel = this.rules.decidesAccess(path) ? 'error' : 'slip';
     if (odd) this.reading.report(odd.sure ? sureLevel : 'warning', path, odd.message);
-    if (INVISIBLE.test(node.text) && path.at(-1) !== 'name' && path[0] !== 'frontend') {
+    if (INVISIBLE.test(node.text) && !this.rules.isOnlyShown(path)) {
       this.reading.report(
         'warning',
         path,
@@ -106,7 +110,7 @@ export class ValueReader {
 
   private blank(path: Path): undefined {
     // A rule with a blank condition would apply to everyone.
-    if (typeof path.at(-1) === 'number' || decidesAccess(path)) {
+    if (typeof path.at(-1) === 'number' || this.rules.decidesAccess(path)) {
       this.reading.fail(path, emptyValue(nameOf(path)));
     }
     return undefined;

@@ -1,8 +1,5 @@
-import { type Path, patternOf } from '../finding.ts';
-import { decidesAccess } from './guards.ts';
-
-/** Dex expands variables only here, so only here can every `$name` be taken for one. */
-const DEX_EXPANDS = /^(?:storage|signer|connectors\[\])\.config(?:$|[.[])/;
+import type { Path } from '../finding.ts';
+import type { KeyRules } from '../key-rules.ts';
 
 const BRACED = String.raw`\{[A-Za-z_][^{}$]{0,200}\}`;
 const NAME = String.raw`[A-Za-z_]\w*`;
@@ -19,6 +16,7 @@ export const variable = (env: NodeJS.ProcessEnv, name: string): string | undefin
 interface Place {
   path: Path;
   secret: boolean;
+  rules: KeyRules;
 }
 
 interface Expansion {
@@ -33,14 +31,17 @@ function mistakeIn(reference: string, name: string, mayBeSecret: boolean): strin
 }
 
 /** Replaces `$NAME` and `${NAME}`. Doubling the `$` keeps the text. */
-export function expandVariables(written: string, env: NodeJS.ProcessEnv, { path, secret }: Place): Expansion {
+export function expandVariables(
+  written: string,
+  env: NodeJS.ProcessEnv,
+  { path, secret, rules }: Place,
+): Expansion {
   if (!written.includes('$')) return { text: written, mistakes: [] };
-  const pattern = patternOf(path);
-  const asInDex = DEX_EXPANDS.test(pattern);
-  // Where a name taken as text, or a part that is missing, could let someone in. An empty tenant is every tenant.
-  const guarded = decidesAccess(path) || (secret && !asInDex) || pattern === 'connectors[].config.tenant';
+  const asInDex = rules.isExpandedByDex(path);
+  // Where a name taken as text, or a part that is missing, could let someone in.
+  const guarded = rules.needsVariable(path) || (secret && !asInDex);
   const whole =
-    guarded && pattern !== 'staticClients[].secret'
+    guarded && !rules.isLiteralInDex(path)
       ? /^\$\$?\w+$/.test(written)
       : /^\$\w+$/.test(written) && variable(env, written.slice(1)) !== undefined;
   const mistakes: string[] = [];

@@ -9,7 +9,7 @@ import type { UnparsedConfig } from './unparsed.ts';
 import { dexSwitch } from '../../config/dex-switches.ts';
 import { ConfigError, type Finding, isError, type Path, type Position } from '../../config/finding.ts';
 import { applyFlags, type Overrides } from './address-flags.ts';
-import { type Config, configSchema } from './schema.ts';
+import { type Config, configSchema, keyRules } from './schema.ts';
 import type { Source } from '../../config/source.ts';
 
 interface LoadOptions extends Overrides {
@@ -36,6 +36,7 @@ export function inspectConfig(
   const expand = dexSwitch(env, 'DEX_EXPAND_ENV') ?? true;
   const format: Format<Config> = {
     schema: configSchema,
+    rules: keyRules,
     prepare(data, reading) {
       applyFlags(data, overrides, reading);
       applyWebDefaults(data);

@@ -1,17 +1,19 @@
 import { z } from 'zod';
 import { httpUrl, list } from '../../../connectors/kit/fields.ts';
-import { localAccountKeys } from '../../accounts/config.ts';
-import { clientSchema } from '../../catalog/client-config.ts';
-import { connectorSchema } from '../../catalog/connector-config.ts';
-import { mfaSection } from '../../factors/config.ts';
-import { grpcSection } from '../../grpc/config.ts';
+import { accountTraits, localAccountKeys } from '../../accounts/config.ts';
+import { clientSchema, clientTraits } from '../../catalog/client-config.ts';
+import { connectorSchema, connectorTraits } from '../../catalog/connector-config.ts';
+import { KeyRules } from '../../config/key-rules.ts';
+import type { KeyTraits } from '../../config/key-rules.ts';
+import { mfaSection, mfaTraits } from '../../factors/config.ts';
+import { grpcSection, grpcTraits } from '../../grpc/config.ts';
 import { sessionsSection } from '../../login/config.ts';
-import { expirySection, oauth2Section, signerSection } from '../../oidc/config.ts';
-import { accessRulesSection } from '../../policy/config.ts';
+import { expirySection, oauth2Section, signerSection, signerTraits } from '../../oidc/config.ts';
+import { accessRulesSection, appPolicyTraits, policyTraits } from '../../policy/config.ts';
 import { samlProviderKeys } from '../../saml-idp/config.ts';
-import { storageSection } from '../../store/config.ts';
+import { storageSection, storageTraits } from '../../store/config.ts';
 import { loggerSection, telemetrySection } from '../../telemetry/config.ts';
-import { frontendSection, webSection } from '../../web/config.ts';
+import { frontendSection, frontendTraits, webSection } from '../../web/config.ts';
 
 export const configSchema = z.object({
   issuer: httpUrl()
@@ -36,3 +38,27 @@ export const configSchema = z.object({
 });
 
 export type Config = z.output<typeof configSchema>;
+
+/** What people take for a config file. */
+const otherFiles: KeyTraits = {
+  advice: [
+    ['config', "if these are Helm's values, give only what stands under config"],
+    ['apiversion', 'if this is a Kubernetes object, give only the file that it holds'],
+    ['tests', 'test cases go in a file of their own, as in narthex test CONFIG CASES'],
+  ],
+};
+
+export const keyRules = new KeyRules(
+  storageTraits,
+  grpcTraits,
+  frontendTraits,
+  signerTraits,
+  clientTraits,
+  connectorTraits,
+  policyTraits,
+  appPolicyTraits('staticClients'),
+  appPolicyTraits('samlApps'),
+  accountTraits,
+  mfaTraits,
+  otherFiles,
+);
