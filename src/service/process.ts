@@ -1,5 +1,5 @@
 import { messageOf } from '../../connectors/failure.ts';
-import { keepHeapSmall } from './heap.ts';
+import { limitHeapGrowth } from './heap.ts';
 import { startService } from './service.ts';
 import type { ServiceOptions } from './service.ts';
 import { notifyReady } from './systemd.ts';
@@ -28,7 +28,7 @@ export async function runUntilStopped(options: ServiceOptions): Promise<void> {
     log.error('a background task failed', { detail: messageOf(error) }),
   );
   notifyReady(options.env, log);
-  keepHeapSmall();
+  limitHeapGrowth();
 
   log.info('stopping', { signal: await stopSignal });
   await service.stop();
