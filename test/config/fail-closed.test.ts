@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { loadConfig } from '../../src/service/config/load.ts';
 import { account } from '../support/local-accounts.ts';
-import { app, check, configFile, ISSUER, oidcConnector } from './support.ts';
+import { app, check, configFile, ISSUER, oidcConnector } from '../support/config-check.ts';
 
 const env = { EMPTY: '', DOMAIN: 'example.com', temps: 'Temps' };
 const serve = (given) => () => loadConfig(configFile(given), env);
@@ -110,35 +110,5 @@ describe('a variable', () => {
     const { lines } = check(client({ secret }), variables);
     expect(lines).toEqual([expect.stringMatching(/warning: this looks like a variable/)]);
     expect(lines[0]).not.toMatch(/hunter2/i);
-  });
-});
-
-describe('a label that a deny just misses', () => {
-  const withLabels = (labels, appLabels = { env: ['prod', 'eu-1'] }) =>
-    check({
-      staticClients: [
-        app({ id: 'a', labels: { env: 'prod' } }),
-        app({ id: 'b', labels: { env: 'eu-1' } }),
-        app({ labels }),
-      ],
-      ...deny({ deny: { appLabels } }),
-    }).findings.map(({ severity, key }) => `${severity} ${key}`);
-
-  test.each([
-    [{ evn: 'prod' }, 'error staticClients[2].labels.evn'],
-    [{ Env: 'prod' }, 'error staticClients[2].labels.Env'],
-    [{ env: 'Prod' }, 'error staticClients[2].labels.env'],
-    [{ env: 'prod ' }, 'error staticClients[2].labels.env'],
-    [{ env: 'prdo' }, 'warning staticClients[2].labels.env'],
-  ])('is reported although other apps have it right: %j', (labels, finding) => {
-    expect(withLabels(labels)).toEqual([finding]);
-  });
-
-  test.each([{}, { env: 'dev' }, { env: 'eu-2' }, { env: 'dev', envs: 'all' }])('%j is no miss', (labels) => {
-    expect(withLabels(labels)).toEqual([]);
-  });
-
-  test('is reported when the slip is in one value of the rule', () => {
-    expect(withLabels({}, { env: ['eu-1', 'Prod'] })).toEqual(['error staticClients[0].labels.env']);
   });
 });

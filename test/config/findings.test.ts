@@ -1,7 +1,7 @@
 import { afterEach, describe, expect, test, vi } from 'vitest';
 import { makeKeyPair } from '../../connectors/kit/saml/certificate.ts';
 import { loadConfig } from '../../src/service/config/load.ts';
-import { app, check, CLIENT, configFile, ISSUER, oidcConnector, saved } from './support.ts';
+import { app, check, CLIENT, configFile, ISSUER, oidcConnector, saved } from '../support/config-check.ts';
 
 const CONNECTOR = `connectors:
   - type: oidc

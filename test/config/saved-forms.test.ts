@@ -4,7 +4,7 @@ import { describe, expect, test } from 'vitest';
 import { parse, stringify } from 'yaml';
 import { makeKeyPair } from '../../connectors/kit/saml/certificate.ts';
 import { narthex } from '../support/cli.ts';
-import { check, checkFile, EXAMPLE, EXAMPLE_ENV, oidcConnector, saved } from './support.ts';
+import { check, checkFile, EXAMPLE, EXAMPLE_ENV, oidcConnector, saved } from '../support/config-check.ts';
 
 const example = readFileSync(EXAMPLE, 'utf8');
 const checked = (content) => checkFile(saved(content), EXAMPLE_ENV);

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { check, oidcConnector, saved } from './support.ts';
+import { check, oidcConnector, saved } from '../support/config-check.ts';
 
 const CLIENT = 'staticClients:\n  - id: app\n    name: App\n';
 

@@ -3,7 +3,7 @@ import { loadConfig } from '../../src/service/config/load.ts';
 import { keyRules } from '../../src/service/config/schema.ts';
 import { parseValue } from '../../src/config/parse-value.ts';
 import { connectorSchema } from '../../src/catalog/connector-config.ts';
-import { check, configFile, oidcConnector, saved } from './support.ts';
+import { check, configFile, oidcConnector, saved } from '../support/config-check.ts';
 
 const HASH = '$2a$10$AB3.Fq7lXo0rP1sT9uVwYeZ2c4D6f8H0jK1mN3pQ5rS7tU9vW1xYa';
 const env = { HOST: 'sso.example.com', lower: 'low', EMPTY: '', ODD: '$HOST: [#x' };

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { check, ISSUER, oidcConnector } from '../../config/support.ts';
+import { check, ISSUER, oidcConnector } from '../../support/config-check.ts';
 import { makeAuthority } from '../../support/authority.ts';
 import { TENANT } from '../../support/entra.ts';
 

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { check, ISSUER } from '../../config/support.ts';
+import { check, ISSUER } from '../../support/config-check.ts';
 import { makeIdpKeys } from '../../support/saml-idp.ts';
 
 const [keys, otherKeys] = await Promise.all([makeIdpKeys(), makeIdpKeys()]);

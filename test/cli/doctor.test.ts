@@ -9,7 +9,7 @@ import { startOidcIdp } from '../support/oidc-idp.ts';
 import { freePort } from '../support/ports.ts';
 import { startSamlIdp } from '../support/saml-idp.ts';
 import { startSmtp } from '../support/smtp.ts';
-import { saved } from './support.ts';
+import { saved } from '../support/config-check.ts';
 
 const [oidc, saml, smtp] = await Promise.all([startOidcIdp(), startSamlIdp(), startSmtp()]);
 

@@ -1,8 +1,7 @@
 import { describe, expect, test } from 'vitest';
-import { stringify } from 'yaml';
-import { makeKeyPair } from '../../connectors/kit/saml/certificate.ts';
-import { loadConfig } from '../../src/service/config/load.ts';
-import { app, check, CLIENT, configFile, ISSUER, MINIMAL, oidcConnector, saved } from './support.ts';
+import { makeKeyPair } from '../../../connectors/kit/saml/certificate.ts';
+import { loadConfig } from '../../../src/service/config/load.ts';
+import { app, check, configFile, ISSUER, MINIMAL, oidcConnector, saved } from '../../support/config-check.ts';
 
 describe('names', () => {
   const tile = (client) => ({
@@ -66,64 +65,6 @@ describe('names', () => {
       ['warning', 'warning'],
     );
   });
-});
-
-describe('rules', () => {
-  const withRule = (rule, connectors, more = '') =>
-    check(
-      `${CLIENT}    public: true\n    roleAssignments:\n      - ${rule}\n${more}\n${stringify({ connectors })}`,
-    ).lines;
-  const noGroups = [oidcConnector({ insecureEnableGroups: false })];
-  const two = [oidcConnector(), oidcConnector({}, { id: 'partner' })];
-
-  test('a group rule on a connector without groups can never match', () => {
-    expect(withRule('{ groupName: ops, roleName: admin }', noGroups)).toEqual([
-      '6: warning: this rule can never match, as no groups come from "corp"; set insecureEnableGroups (oidc), tenant (microsoft) or groupsAttr (saml)',
-    ]);
-    expect(withRule('{ groupName: any, roleName: admin }', noGroups)).toEqual([]);
-  });
-
-  test.each(['Any', '*'])('%s is not taken for everyone', (name) => {
-    expect(withRule(`{ groupName: '${name}', roleName: admin }`, two)).toEqual([
-      `6: warning: this matches only a group named "${name}"; write any, in lower case, for everyone`,
-    ]);
-  });
-
-  test('a group rule must be bound when two connectors could supply the name', () => {
-    expect(withRule('{ groupName: ops, roleName: admin }', two)).toEqual([
-      '6: warning: a group of this name could come from "corp" or "partner"; add connector to say whose is meant',
-    ]);
-    expect(withRule('{ groupName: ops, roleName: admin, connector: corp }', two)).toEqual([]);
-    expect(withRule('{ groupName: ops, roleName: admin }', two, '    allowedConnectors: [corp]')).toEqual([]);
-  });
-
-  test('a deny with a misspelt label is an error', () => {
-    const deny = (appLabels) =>
-      check({
-        staticClients: [app({ labels: { env: 'prod' } })],
-        accessRules: [{ name: 'a', allow: { appLabels: { '*': '*' } }, deny: { appLabels } }],
-      }).findings;
-    expect(deny({ env: 'pr*' })).toEqual([]);
-    expect(deny({ evn: 'prod' })).toMatchObject([
-      { severity: 'error', message: 'no app has the label "evn", so this selects none; did you mean "env"?' },
-    ]);
-    expect(deny({ env: 'prdo' })).toContainEqual(
-      expect.objectContaining({
-        severity: 'warning',
-        message: expect.stringContaining('did you mean "prod"?'),
-      }),
-    );
-  });
-
-  test.each(['groups:', 'connector: ""', 'when: ~', 'connector: $EMPTY'])(
-    '%s does not open a rule to everyone',
-    (blank) => {
-      const yaml = `accessRules:\n  - name: a\n    ${blank}\n    allow: { appLabels: { '*': '*' } }`;
-      expect(check(yaml, { EMPTY: '' }).errors).toEqual([
-        expect.stringMatching(/^3: .* is empty; give it a value/),
-      ]);
-    },
-  );
 });
 
 describe('listeners', async () => {

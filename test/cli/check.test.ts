@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { parse } from 'yaml';
 import { narthex } from '../support/cli.ts';
-import { configFile, EXAMPLE, EXAMPLE_ENV } from './support.ts';
+import { configFile, EXAMPLE, EXAMPLE_ENV } from '../support/config-check.ts';
 
 describe('check', () => {
   const broken = configFile('logger:\n  levle: debug\ntelemetry: { enableProfiling: true }');

@@ -4,7 +4,7 @@ import { appMetadata, samlApp } from '../support/saml-app.ts';
 import { makeIdpKeys } from '../support/saml-idp.ts';
 import { metadataXml } from '../support/saml-messages.ts';
 import { run } from '../support/users.ts';
-import { configFile, ISSUER, saved } from './support.ts';
+import { configFile, ISSUER, saved } from '../support/config-check.ts';
 
 const [{ certificate }, old] = await Promise.all([makeIdpKeys(), makeIdpKeys(Date.UTC(2001, 0))]);
 const idpXml = (more = {}) =>

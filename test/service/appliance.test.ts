@@ -5,7 +5,7 @@ import { ENTRA_MIRA, startEntra } from '../support/entra.ts';
 import { startOidcIdp } from '../support/oidc-idp.ts';
 import { freePort } from '../support/ports.ts';
 import { startSamlIdp } from '../support/saml-idp.ts';
-import { checkFile } from './support.ts';
+import { checkFile } from '../support/config-check.ts';
 
 // Dex configs as an appliance ships them: one client, one connector, and all three listeners.
 

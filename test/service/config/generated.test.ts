@@ -3,8 +3,8 @@ import { basename } from 'node:path';
 import { expect, test } from 'vitest';
 import { parse } from 'yaml';
 import { z } from 'zod';
-import { generatedFiles } from '../../scripts/config-reference/generated-files.ts';
-import { EXAMPLE } from './support.ts';
+import { generatedFiles } from '../../../scripts/config-reference/generated-files.ts';
+import { EXAMPLE } from '../../support/config-check.ts';
 
 const files = generatedFiles().map((file) => ({ ...file, name: basename(file.path) }));
 const [schema, reference] = files;

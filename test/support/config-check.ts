@@ -5,7 +5,7 @@ import { stringify } from 'yaml';
 import { printable } from '../../src/config/effective.ts';
 import { excerptsOf } from '../../src/config/excerpt.ts';
 import { inspectConfig } from '../../src/service/config/load.ts';
-import { scratchFolder } from '../support/cleanup.ts';
+import { scratchFolder } from './cleanup.ts';
 
 export const ISSUER = 'http://127.0.0.1:5556/dex';
 

@@ -2,12 +2,12 @@ import { readFileSync } from 'node:fs';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { parse } from 'yaml';
-import { makeKeyPair } from '../../connectors/kit/saml/certificate.ts';
-import { check, checkFile, oidcConnector, saved } from './support.ts';
+import { makeKeyPair } from '../../../connectors/kit/saml/certificate.ts';
+import { check, checkFile, oidcConnector, saved } from '../../support/config-check.ts';
 
 const read = (path) => readFileSync(new URL(path, import.meta.url), 'utf8');
 const everyKey = read('dex-keys.yaml');
-const [, unsupported] = read('../../docs/migrating-from-dex.md').split('## Not supported');
+const [, unsupported] = read('../../../docs/migrating-from-dex.md').split('## Not supported');
 const guideRows = unsupported.split('\n## ')[0].split('\n');
 
 const { key, certificate } = await makeKeyPair('Corp', Date.now());

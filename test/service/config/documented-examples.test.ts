@@ -4,10 +4,10 @@ import { fileURLToPath } from 'node:url';
 import bcrypt from 'bcrypt';
 import { expect, test } from 'vitest';
 import { parseDocument, visit } from 'yaml';
-import { makeKeyPair } from '../../connectors/kit/saml/certificate.ts';
-import { checkFile, MINIMAL, oidcConnector, saved } from './support.ts';
+import { makeKeyPair } from '../../../connectors/kit/saml/certificate.ts';
+import { checkFile, MINIMAL, oidcConnector, saved } from '../../support/config-check.ts';
 
-const root = fileURLToPath(new URL('../..', import.meta.url));
+const root = fileURLToPath(new URL('../../..', import.meta.url));
 const pair = await makeKeyPair('sso.example.com', Date.now());
 
 const pages = ['docs', 'examples', 'deploy']
