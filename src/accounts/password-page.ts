@@ -49,7 +49,7 @@ async function takePassword(parts: Parts, ctx: Context, login: Login, form: URLS
   // The back button, or a second click, after the password was accepted. A finished login checks it again.
   if (pending.authentication && !pending.finished) return journey.advance(ctx, login);
   const connector = (await catalog.upstream(LOCAL_CONNECTOR))?.connector;
-  if (!connector?.verifyPassword || logins.awaited(login)?.connectorId !== LOCAL_CONNECTOR) {
+  if (!connector?.verifyPassword || logins.awaitedTrip(login)?.connectorId !== LOCAL_CONNECTOR) {
     throw staleLogin('this login is not waiting for a password');
   }
   if (ctx.method !== 'POST') return show(parts, ctx, login, pending.options.loginHint ?? '');

@@ -2,7 +2,7 @@ import type { ConnectorFacts } from '../../connectors/connector.ts';
 import { dexSwitch } from '../config/dex-switches.ts';
 import type { HasFailed, Path, Problem } from '../config/finding.ts';
 import { slip, warning } from '../config/finding.ts';
-import { duplicateProblems } from '../config/ids.ts';
+import { duplicateProblems } from '../config/known-ids.ts';
 import type { Client } from './client-config.ts';
 import type { ConnectorEntry } from './connector-config.ts';
 import { connectorTypes } from './connector-types.ts';

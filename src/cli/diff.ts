@@ -6,7 +6,7 @@ import { Directory } from '../directory/directory.ts';
 import { ScimSnapshot } from '../directory/scim-snapshot.ts';
 import { withApiEntries } from './policy/api-entries.ts';
 import { compareConfigs, type Change } from './policy/access-changes.ts';
-import { loadForStore, loadPolicy, orElse, withStore } from './store-access.ts';
+import { loadForStore, loadPolicy, withAdvice, withStore } from './store-access.ts';
 import { counted, printErrorLines, report, tableLines } from './terminal.ts';
 
 /** The shape that `diff --json` prints. */
@@ -97,7 +97,7 @@ export function command(): Command {
     .action(async (oldFile: string, newFile: string, options: { json?: boolean }) => {
       const source = loadForStore(oldFile);
       const proposed = loadPolicy(newFile);
-      const comparison = await orElse(
+      const comparison = await withAdvice(
         'Without a store, narthex test compares a config with the decisions that you expect.',
         withStore(source, (store) => compare(store, source, proposed)),
       );

@@ -8,7 +8,7 @@ import { describe, type Description } from './policy/described-user.ts';
 import { explain, formatExplanation } from './policy/explanation.ts';
 import { fieldLines, verdictLines } from '../telemetry/field-lines.ts';
 import { DEFAULT_SCOPE } from './policy/dry-run.ts';
-import { isStoreMissing, loadForStore, loadPolicy, orElse, withStore } from './store-access.ts';
+import { isStoreMissing, loadForStore, loadPolicy, withAdvice, withStore } from './store-access.ts';
 import { capturedSubject, describedSubject, storedSubject } from './policy/subjects.ts';
 import type { Rejection, Subject } from './policy/subjects.ts';
 import { asUsage, chooseApp } from './policy/targets.ts';
@@ -54,7 +54,7 @@ async function sourceFor(file: string, options: Options): Promise<LoadedConfig> 
   }
   const source = loadForStore(file);
   const whole = withStore(source, (store) => withApiEntries(source, store));
-  if (options.user !== undefined) return orElse(DESCRIBE_INSTEAD, whole);
+  if (options.user !== undefined) return withAdvice(DESCRIBE_INSTEAD, whole);
   return whole.catch((error: unknown) => {
     if (isStoreMissing(error)) return source;
     throw error;

@@ -5,13 +5,13 @@ import { openStore } from '../store/open.ts';
 import type { Store } from '../store/store.ts';
 import { createLogger } from '../telemetry/logger.ts';
 import { AdvisedError } from './errors.ts';
-import { BadChoice } from './policy/targets.ts';
+import { UsageError } from './policy/targets.ts';
 
 export const isStoreMissing = (error: unknown): error is Failure =>
   error instanceof Failure && error.code === 'store_missing';
 
 /** When the store is out of reach, adds where else the answer is. */
-export async function orElse<Result>(advice: string, work: Promise<Result>): Promise<Result> {
+export async function withAdvice<Result>(advice: string, work: Promise<Result>): Promise<Result> {
   try {
     return await work;
   } catch (error) {
@@ -54,7 +54,7 @@ export function onlyOne<Match>(matches: Match[], text: string, nameOf: (match: M
   if (only === undefined)
     throw new Error(`no user has the id, sub or email ${quote(text)}; see narthex users list`);
   if (others.length === 0) return only;
-  throw new BadChoice(
+  throw new UsageError(
     `${quote(text)} fits ${matches.map(nameOf).join(' and ')}; give the id, with --connector if need be`,
   );
 }

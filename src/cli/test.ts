@@ -4,7 +4,7 @@ import { lacksAny, tryApiEntries } from './policy/api-entries.ts';
 import { blankApplicant, describe } from './policy/described-user.ts';
 import { explain, formatRules, type Explanation } from './policy/explanation.ts';
 import { loadPolicy } from './store-access.ts';
-import { BadChoice, choose, chooseApp, connectorsOf } from './policy/targets.ts';
+import { UsageError, choose, chooseApp, connectorsOf } from './policy/targets.ts';
 import { report } from './terminal.ts';
 import { loadTestCases, mismatches, type TestCase } from './policy/test-cases.ts';
 
@@ -34,7 +34,7 @@ function runCase(source: LoadedConfig, file: string, testCase: TestCase): Result
     const passed = problems.length === 0;
     return { ...place, passed, problems, ...(!passed && { explanation }) };
   } catch (error) {
-    if (!(error instanceof BadChoice)) throw error;
+    if (!(error instanceof UsageError)) throw error;
     return { ...place, passed: false, problems: [error.message] };
   }
 }

@@ -5,8 +5,8 @@ import type { Store } from '../store/store.ts';
 import { Traces, type Trace } from '../telemetry/trace.ts';
 import { foldCase } from '../directory/tables.ts';
 import { AdvisedError } from './errors.ts';
-import { loadForStore, onlyOne, orElse, personName, withStore } from './store-access.ts';
-import { asUsage, BadChoice } from './policy/targets.ts';
+import { loadForStore, onlyOne, withAdvice, personName, withStore } from './store-access.ts';
+import { asUsage, UsageError } from './policy/targets.ts';
 import { report } from './terminal.ts';
 import { traceReport } from '../telemetry/trace-report.ts';
 
@@ -25,7 +25,7 @@ const UNNAMED =
 function normalised(reference: string): string {
   const symbols = reference.toUpperCase().replace(/[^A-Z0-9]/g, '');
   if (symbols.length === 10 && !reference.includes('@')) return `${symbols.slice(0, 5)}-${symbols.slice(5)}`;
-  throw new BadChoice(
+  throw new UsageError(
     `${quote(reference)} is not a reference, which looks like QJR8V-F5T27; for a person, use --user`,
   );
 }
@@ -64,11 +64,11 @@ async function byUser(store: Store, text: string, connector: string | undefined)
 async function run(file: string, given: string | undefined, options: Options): Promise<void> {
   const { user, connector } = options;
   if ((given === undefined) === (user === undefined)) {
-    throw new BadChoice('give the config and then either a reference or --user');
+    throw new UsageError('give the config and then either a reference or --user');
   }
   const reference = given === undefined ? '' : normalised(given);
   const source = loadForStore(file);
-  const trace = await orElse(
+  const trace = await withAdvice(
     inTheLog(user === undefined ? reference : quote(user)),
     withStore(source, (store) =>
       user === undefined ? byReference(store, reference) : byUser(store, user, connector),

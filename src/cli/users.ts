@@ -4,7 +4,7 @@ import { Roster } from '../directory/roster.ts';
 import { withApiEntries } from './policy/api-entries.ts';
 import { fieldLines } from '../telemetry/field-lines.ts';
 import { withMinimalBroker } from './minimal-broker.ts';
-import { loadForStore, orElse, USERS_IN_THE_LOG, withStore } from './store-access.ts';
+import { loadForStore, withAdvice, USERS_IN_THE_LOG, withStore } from './store-access.ts';
 import { asUsage, choose, connectorsOf } from './policy/targets.ts';
 import { printLines, report } from './terminal.ts';
 import { ACTIONS, add, type ActionResult, type NewUser } from './users/actions.ts';
@@ -41,14 +41,14 @@ async function list(file: string, options: Options): Promise<void> {
     }
     return entries;
   });
-  const users = await orElse(USERS_IN_THE_LOG, work);
+  const users = await withAdvice(USERS_IN_THE_LOG, work);
   await report(options, { users }, () => listLines(users));
 }
 
 async function show(file: string, text: string, options: Options): Promise<void> {
   const source = loadForStore(file);
   const work = withStore(source, (store) => findUser(source.config, store, text, options.connector));
-  const details = detailsOf(await orElse(USERS_IN_THE_LOG, work));
+  const details = detailsOf(await withAdvice(USERS_IN_THE_LOG, work));
   await report(options, details, () => fieldLines(details, ''));
 }
 
@@ -62,7 +62,7 @@ async function change(
   const work = withMinimalBroker(source, {}, ({ catalog, directory, signOut }, store) =>
     act({ config: source.config, catalog, directory, signOut, store }),
   );
-  const { message, ...done } = await orElse(USERS_IN_THE_LOG, work);
+  const { message, ...done } = await withAdvice(USERS_IN_THE_LOG, work);
   await report(options, done, () => [message]);
 }
 

@@ -9,14 +9,14 @@ import type { Reading } from './read/reading.ts';
 import { validate } from './read/validate.ts';
 import type { ValueSources } from './read/value-reader.ts';
 import { Source } from './source.ts';
-import type { Written } from './written.ts';
+import type { RawKeys } from './raw-keys.ts';
 
 /** What a kind of file consists of. The reader knows no key itself. */
 export interface Format<Config> {
   schema: z.ZodType<Config>;
   rules: KeyRules;
   /** May change what was read before the schema sees it. */
-  prepare(data: Written, reading: Reading): void;
+  prepare(data: RawKeys, reading: Reading): void;
   /** The checks between keys. `unparsed` has its defaults, and it exists whatever the mistakes. */
   check(unparsed: unknown, config: Config | undefined, hasFailed: HasFailed): Iterable<Problem>;
 }
@@ -42,7 +42,7 @@ export function inspect<Config>(
   const source = new Source(file, format.schema, format.rules, sources);
   const { data, shape, reading } = source;
   if (data === undefined) return { source };
-  format.prepare(data as Written, reading);
+  format.prepare(data as RawKeys, reading);
   const config = validate(format.schema, data, reading);
   const hasFailed: HasFailed = (path) => reading.hasFailed(path);
   // The checks run beside the other mistakes, but say nothing of a value that has one.

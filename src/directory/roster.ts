@@ -18,13 +18,13 @@ export interface RosterEntry {
   lastLoginAt?: string;
 }
 
-export type Listed = { entry: RosterEntry } & (
+export type ListedPerson = { entry: RosterEntry } & (
   { kind: 'user'; user: StoredUser } | { kind: 'invitation'; invitation: Invitation } | { kind: 'scim' }
 );
 
 const iso = (time: number): string => new Date(time).toISOString();
 
-export function listedUser(user: StoredUser): Listed {
+export function listedUser(user: StoredUser): ListedPerson {
   const { connectorId, identity, disabled, scim, createdAt, lastLoginAt } = user;
   const { userId, email, name } = identity;
   const ownStatus = lastLoginAt === undefined ? 'provisioned' : 'active';
@@ -42,13 +42,13 @@ export function listedUser(user: StoredUser): Listed {
   return { kind: 'user', user, entry };
 }
 
-export function listedInvitation(invitation: Invitation): Listed {
+export function listedInvitation(invitation: Invitation): ListedPerson {
   const { connectorId: connector, email, disabled, createdAt } = invitation;
   const status = disabled ? 'disabled' : 'provisioned';
   return { kind: 'invitation', invitation, entry: { connector, email, status, createdAt: iso(createdAt) } };
 }
 
-function listedScimUser({ connectorId, userName, emails, active, createdAt }: ScimUser): Listed {
+function listedScimUser({ connectorId, userName, emails, active, createdAt }: ScimUser): ListedPerson {
   const status = active ? 'provisioned' : 'deactivated';
   const known = { connector: connectorId, email: emails[0], scimUserName: userName };
   return { kind: 'scim', entry: { ...known, status, createdAt: iso(createdAt) } };
@@ -58,7 +58,7 @@ function listedScimUser({ connectorId, userName, emails, active, createdAt }: Sc
 export class Roster {
   constructor(private readonly directory: Directory) {}
 
-  async *all(connectorId: string | undefined): AsyncGenerator<Listed> {
+  async *all(connectorId: string | undefined): AsyncGenerator<ListedPerson> {
     const { tables } = this.directory;
     const pushed = await ScimSnapshot.read(tables, connectorId);
     const linked = new Set<string | undefined>();
@@ -76,7 +76,11 @@ export class Roster {
   }
 
   /** Those who are awaited count only when no one who has signed in fits. */
-  async lookUp(text: string, connectorId: string | undefined, connectorIds: string[]): Promise<Listed[]> {
+  async lookUp(
+    text: string,
+    connectorId: string | undefined,
+    connectorIds: string[],
+  ): Promise<ListedPerson[]> {
     const { tables, links } = this.directory;
     const found = (await this.directory.lookUp(text, connectorId)).map(listedUser);
     if (found.length > 0) return found;

@@ -1,7 +1,7 @@
 import { LOCAL_CONNECTOR } from '../catalog/connector-config.ts';
 import type { Path, Problem } from '../config/finding.ts';
 import { error, warning } from '../config/finding.ts';
-import { repeats } from '../config/ids.ts';
+import { repeats } from '../config/known-ids.ts';
 import { appliesTo } from './chain.ts';
 import type { MfaConfig } from './config.ts';
 

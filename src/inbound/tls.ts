@@ -14,7 +14,7 @@ export const tlsKeys = {
   tlsMaxVersion: z.enum(['1.2', '1.3']).default('1.3').describe('The newest TLS version to offer.'),
 };
 
-type WrittenTls = z.input<z.ZodObject<typeof tlsKeys>> & { tlsClientCA?: string };
+type UnparsedTls = z.input<z.ZodObject<typeof tlsKeys>> & { tlsClientCA?: string };
 
 /** Undefined if the file is not what `parse` takes. Null if there is none to read, which is reported already. */
 function fromPem<Value>(path: string | undefined, parse: (pem: string) => Value): Value | undefined | null {
@@ -34,7 +34,7 @@ function fromPem<Value>(path: string | undefined, parse: (pem: string) => Value)
 
 const NOT_PEM = 'this file holds no PEM certificate; convert it with: openssl x509 -in FILE -out FILE.pem';
 
-export function* tlsProblems(section: string, keys: WrittenTls, needed: boolean): Generator<Problem> {
+export function* tlsProblems(section: string, keys: UnparsedTls, needed: boolean): Generator<Problem> {
   for (const key of ['tlsCert', 'tlsKey'] as const) {
     if (needed && !keys[key])
       yield error([section, key], `TLS needs a certificate and its key; set ${section}.${key}`);

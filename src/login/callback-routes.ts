@@ -31,7 +31,7 @@ const RESUME_PATH = '/resume';
 
 /** The upstream's answers count only until the app has collected what one of them led to. */
 async function requireAwaited({ logins }: Parts, login: Login): Promise<UpstreamTrip> {
-  const waiting = logins.awaited(login);
+  const waiting = logins.awaitedTrip(login);
   if (waiting && !(await logins.wasCollected(login))) return waiting;
   throw staleLogin('this login is not waiting for an upstream');
 }

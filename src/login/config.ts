@@ -4,7 +4,7 @@ import type { Client } from '../catalog/client-config.ts';
 import { dexSwitch } from '../config/dex-switches.ts';
 import type { Problem } from '../config/finding.ts';
 import { warning } from '../config/finding.ts';
-import type { Written } from '../config/written.ts';
+import type { RawKeys } from '../config/raw-keys.ts';
 
 export const lifetime = (): z.ZodType<number, string> =>
   duration().refine((ms) => ms >= 1000, 'this lifetime is under a second; write at least 1s');
@@ -46,7 +46,7 @@ export const sessionsSection = z
 
 export type SessionsConfig = NonNullable<z.output<typeof sessionsSection>>;
 
-export function applySessionDefaults(data: { sessions?: Written }, env: NodeJS.ProcessEnv): void {
+export function applySessionDefaults(data: { sessions?: RawKeys }, env: NodeJS.ProcessEnv): void {
   if (dexSwitch(env, 'DEX_SESSIONS_ENABLED')) data.sessions = { ...data.sessions };
 }
 

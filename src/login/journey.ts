@@ -93,7 +93,7 @@ export class Journey {
 
   /** Turns the upstream's answer into proof. The login takes further answers only for a moment after the first. */
   proofOf(login: Login, signIn: SignIn, ticket?: string): Authentication {
-    const upstream = this.parts.logins.awaited(login);
+    const upstream = this.parts.logins.awaitedTrip(login);
     if (!upstream) throw staleLogin('this login is not waiting for an upstream');
     delete login.pending.upstream;
     const until = login.pending.answered?.until ?? this.parts.now() + REPEAT_WINDOW_MS;

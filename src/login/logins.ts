@@ -113,7 +113,7 @@ export class Logins {
   }
 
   /** The trip upstream whose answer the login takes now. */
-  awaited({ pending: { upstream, answered } }: Login): UpstreamTrip | undefined {
+  awaitedTrip({ pending: { upstream, answered } }: Login): UpstreamTrip | undefined {
     return upstream ?? (answered && answered.until > this.parts.now() ? answered.upstream : undefined);
   }
 

@@ -1,6 +1,6 @@
 import type { Identity } from '../../connectors/connector.ts';
 import { Failure } from '../../connectors/failure.ts';
-import type { Objection, Refused } from '../policy/decision.ts';
+import type { RefusalCause, Refused } from '../policy/decision.ts';
 
 const ALLOW_ALL =
   'Your sign-in provider did not tell us enough about your account. Sign in again and allow all that it asks, or give your administrator the reference below.';
@@ -19,7 +19,7 @@ const NO_ACCESS =
   'Your account has no access to this app. To ask for it, give your administrator the reference below.';
 
 /** A refusal that rests on a broken rule, or on something unknown, is no verdict on the person. */
-export function policyRefusal({ code, message, undecided }: Objection, identity: Identity): Failure {
+export function policyRefusal({ code, message, undecided }: RefusalCause, identity: Identity): Failure {
   const fields = { email: identity.email, groups: identity.groups };
   if (undecided?.unknown && identity.outage) return new Failure('upstream', code, message, { fields });
   const finality = undecided ? undecided.unknown && 'lapse' : 'verdict';

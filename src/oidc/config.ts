@@ -5,8 +5,8 @@ import { dexSwitch } from '../config/dex-switches.ts';
 import type { Problem } from '../config/finding.ts';
 import { warning } from '../config/finding.ts';
 import type { KeyTraits } from '../config/key-rules.ts';
-import type { Written } from '../config/written.ts';
-import { dropEmptyLists } from '../config/written.ts';
+import type { RawKeys } from '../config/raw-keys.ts';
+import { dropEmptyLists } from '../config/raw-keys.ts';
 import type { SessionsConfig } from '../login/config.ts';
 import { journeyKeys, lifetime, loginLifetime } from '../login/config.ts';
 
@@ -104,7 +104,7 @@ export interface OidcConfig {
 }
 
 /** The file wins over Dex's variable. */
-export function applyOauth2Defaults(data: { oauth2?: Written }, env: NodeJS.ProcessEnv): void {
+export function applyOauth2Defaults(data: { oauth2?: RawKeys }, env: NodeJS.ProcessEnv): void {
   dropEmptyLists(data.oauth2, ['responseTypes', 'grantTypes']);
   if (dexSwitch(env, 'DEX_CLIENT_CREDENTIAL_GRANT_ENABLED_BY_DEFAULT')) {
     data.oauth2 = { grantTypes: [...DEFAULT_GRANTS, 'client_credentials'], ...data.oauth2 };

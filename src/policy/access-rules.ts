@@ -1,25 +1,25 @@
 import type { AccessRule, AppSelector } from './config.ts';
 import { quote } from './quote.ts';
 import { conditionNeedsGroups, ofRule, type RuleCondition, type RuleMatcher } from './rule-matcher.ts';
-import type { Objection, Reason } from './decision.ts';
+import type { RefusalCause, Reason } from './decision.ts';
 import { wildcardMatcher } from './wildcard.ts';
 
 type Labels = Record<string, string>;
 
 export interface Access {
-  objection: Objection | undefined;
+  objection: RefusalCause | undefined;
   /** From the first rule that demands a second factor, or else the first that may. */
-  mfaDemand: Objection | undefined;
+  mfaDemand: RefusalCause | undefined;
   reasons: Reason[];
 }
 
 export function checkAccess(matcher: RuleMatcher, labels: Labels, rules: readonly AccessRule[]): Access {
   const reasons: Reason[] = [];
   let allowed = rules.length === 0;
-  let denied: Objection | undefined;
-  let undecided: Objection | undefined;
+  let denied: RefusalCause | undefined;
+  let undecided: RefusalCause | undefined;
   let mayAllow: Reason | undefined;
-  const demands: Objection[] = [];
+  const demands: RefusalCause[] = [];
 
   for (const [index, rule] of rules.entries()) {
     const name = `access rule ${quote(rule.name)}`;
@@ -55,7 +55,7 @@ export function checkAccess(matcher: RuleMatcher, labels: Labels, rules: readonl
       mayAllow ??= match;
     }
   }
-  const unopened: Objection = {
+  const unopened: RefusalCause = {
     code: 'no_allow_rule',
     message: 'no access rule allows this app',
     undecided: mayAllow,

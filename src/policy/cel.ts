@@ -2,7 +2,7 @@ import { createRequire } from 'node:module';
 import type * as Cel from '@marcbachmann/cel-js';
 import type * as Re2 from 're2js';
 import { messageOf } from '../../connectors/failure.ts';
-import type { Reads } from './unknown-claims.ts';
+import type { FieldsRead } from './unknown-claims.ts';
 import { ExpressionUser, USER_FIELDS, type Variables } from './variables.ts';
 
 const MAX_LENGTH = 4096;
@@ -16,7 +16,7 @@ const LIST_AS_VALUE = 'a list was compared with one value; write "value" in upst
 export interface Program {
   /** The CEL type of the result; `dyn` when only a login can tell. */
   type: string;
-  reads: Reads;
+  reads: FieldsRead;
   run(variables: Variables): unknown;
 }
 
@@ -130,7 +130,7 @@ function checkUserField(node: Cel.ASTNode): void {
   }
 }
 
-function readsOf(nodes: Cel.ASTNode[]): Reads {
+function readsOf(nodes: Cel.ASTNode[]): FieldsRead {
   const [user, upstream] = ['user', 'upstream'].map((variable) => {
     const uses = nodes.filter((node) => isVariable(node, variable));
     const fields = nodes.flatMap((node) => fieldRead(node, variable) ?? []);

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { flag, list, text } from '../../connectors/kit/fields.ts';
 import type { Path, Problem } from '../config/finding.ts';
-import { duplicateProblems } from '../config/ids.ts';
+import { duplicateProblems } from '../config/known-ids.ts';
 import type { KeyTraits } from '../config/key-rules.ts';
 import { conditionField, valueField } from './expression.ts';
 import { isReservedClaim } from './reserved-claims.ts';

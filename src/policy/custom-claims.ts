@@ -1,11 +1,11 @@
 import type { Json } from '../../connectors/services.ts';
-import type { Applicant, Objection, Reason } from './decision.ts';
+import type { Applicant, RefusalCause, Reason } from './decision.ts';
 import { valueVariables, type Expression } from './expression.ts';
 import { quote } from './quote.ts';
 
 export interface CustomClaims {
   claims: Record<string, Json>;
-  objection?: Objection;
+  objection?: RefusalCause;
   reasons: Reason[];
 }
 

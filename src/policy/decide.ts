@@ -3,7 +3,7 @@ import { accessNeedsGroups, checkAccess } from './access-rules.ts';
 import { quote } from './quote.ts';
 import { RuleMatcher } from './rule-matcher.ts';
 import { computeClaims } from './custom-claims.ts';
-import type { Applicant, Decision, Objection, Reason } from './decision.ts';
+import type { Applicant, Decision, RefusalCause, Reason } from './decision.ts';
 import { statedEmailVerified } from './email.ts';
 import { filterGroups } from './groups.ts';
 import { withHints } from './hints.ts';
@@ -27,7 +27,7 @@ export function decide(applicant: Applicant, app: PolicyApp, policy: PolicyConfi
   const access = checkAccess(matcher, app.labels, policy.accessRules);
   const roles = gatherRoles(matcher, applicant, app);
   const reasons = [...(barred ? [barred.reason] : []), ...access.reasons, ...roles.reasons];
-  const refuse = ({ code, message, undecided }: Objection, suspects: Reason[] = []): Decision => ({
+  const refuse = ({ code, message, undecided }: RefusalCause, suspects: Reason[] = []): Decision => ({
     allowed: false,
     code,
     undecided,
@@ -87,12 +87,12 @@ export function needsGroups(app: PolicyApp, policy: PolicyConfig): boolean {
 function checkPreconditions(
   { user, connector, blockDoubt }: Applicant,
   app: PolicyApp,
-): (Objection & { reason: Reason }) | undefined {
+): (RefusalCause & { reason: Reason }) | undefined {
   const object = (
-    code: Objection['code'],
+    code: RefusalCause['code'],
     message: string,
     rule?: Reason['rule'],
-  ): Objection & { reason: Reason } => ({
+  ): RefusalCause & { reason: Reason } => ({
     code,
     message,
     reason: { ...(rule && { rule }), outcome: 'failed', text: message },

@@ -1,6 +1,6 @@
 import type { Identity } from '../../connectors/connector.ts';
 import type { Json } from '../../connectors/services.ts';
-import type { Unknown } from './unknown-claims.ts';
+import type { UnknownClaim } from './unknown-claims.ts';
 
 /** What `roleAttributes` last gave a user for one app. */
 export type AttributeRoles = { global: string } | { teams: Record<string, string> };
@@ -36,7 +36,7 @@ export interface Reason {
   /** What the rule looked for and did not find. */
   missing?: { groups?: string[]; attribute?: string; attributePrefix?: string };
   /** What it failed for want of. */
-  unknown?: Unknown;
+  unknown?: UnknownClaim;
 }
 
 export interface Allowed {
@@ -64,7 +64,7 @@ export interface Refused {
     | 'connector_not_allowed'
     | 'access_denied'
     | 'no_allow_rule'
-    | Unknown['code']
+    | UnknownClaim['code']
     | 'no_role'
     | 'bad_role_attribute'
     | 'expression_failed'
@@ -76,6 +76,6 @@ export interface Refused {
 }
 
 /** What one step of the decision holds against the person. */
-export type Objection = Pick<Refused, 'code' | 'message' | 'undecided'>;
+export type RefusalCause = Pick<Refused, 'code' | 'message' | 'undecided'>;
 
 export type Decision = Allowed | Refused;

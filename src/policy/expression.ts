@@ -2,12 +2,13 @@ import type { z } from 'zod';
 import { parsed } from '../../connectors/kit/fields.ts';
 import type { Json } from '../../connectors/services.ts';
 import { compile, summaryOf, type Program } from './cel.ts';
-import type { Unknown } from './unknown-claims.ts';
+import type { UnknownClaim } from './unknown-claims.ts';
 import type { Variables } from './variables.ts';
 
 export { valueVariables } from './variables.ts';
 
-export type Evaluation<Value> = { value: Value } | { error: string; missingKey?: string; unknown?: Unknown };
+export type Evaluation<Value> =
+  { value: Value } | { error: string; missingKey?: string; unknown?: UnknownClaim };
 
 /** CEL that was compiled and type-checked when the config loaded. */
 export interface Expression<Value> {

@@ -1,6 +1,6 @@
 import type { Json } from '../../connectors/services.ts';
 import { ROLE_NAME, type RoleAttributes } from './config.ts';
-import type { Applicant, AttributeRoles, Objection, Reason } from './decision.ts';
+import type { Applicant, AttributeRoles, RefusalCause, Reason } from './decision.ts';
 import { quote } from './quote.ts';
 import { unknownClaim } from './unknown-claims.ts';
 
@@ -12,7 +12,7 @@ export interface AttributeOutcome {
   roles?: AttributeRoles;
   /** The identity named them. */
   asserted?: boolean;
-  objection?: Objection;
+  objection?: RefusalCause;
   reason: Reason;
 }
 

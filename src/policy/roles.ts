@@ -1,7 +1,7 @@
 import type { Json } from '../../connectors/services.ts';
 import type { AppPolicy } from './config.ts';
 import type { RuleMatcher } from './rule-matcher.ts';
-import type { Applicant, AttributeRoles, Objection, Reason } from './decision.ts';
+import type { Applicant, AttributeRoles, RefusalCause, Reason } from './decision.ts';
 import { assignRoles } from './role-assignments.ts';
 import { readRoleAttributes } from './role-attributes.ts';
 
@@ -11,7 +11,7 @@ export interface Roles {
   claims: Record<string, Json>;
   fromAttributes: AttributeRoles | undefined;
   asserted: boolean | undefined;
-  objection: Objection | undefined;
+  objection: RefusalCause | undefined;
   reasons: Reason[];
 }
 
@@ -40,7 +40,7 @@ export function gatherRoles(
   return { names: [...names], claims, fromAttributes, asserted: attributes?.asserted, objection, reasons };
 }
 
-function noRole(reasons: Reason[]): Objection {
+function noRole(reasons: Reason[]): RefusalCause {
   const telling = reasons.find(
     ({ outcome, missing }) => outcome === 'failed' || (missing && !missing.groups),
   );

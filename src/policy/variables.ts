@@ -2,7 +2,7 @@ import type { Json } from '../../connectors/services.ts';
 import type { Applicant } from './decision.ts';
 import { doubtAboutEmail, lowerCaseDomain } from './email.ts';
 import { effectiveGroups } from './groups.ts';
-import { unknownAmong, unknownEmail, type Reads, type Unknown } from './unknown-claims.ts';
+import { unknownAmong, unknownEmail, type FieldsRead, type UnknownClaim } from './unknown-claims.ts';
 
 export const USER_FIELDS = {
   id: 'string',
@@ -52,7 +52,7 @@ export type Variables = {
   app: { id: string };
   roles?: string[];
   /** Not declared to CEL, so no expression can reach it. */
-  unknownAmong(reads: Reads): Unknown | undefined;
+  unknownAmong(reads: FieldsRead): UnknownClaim | undefined;
 };
 
 /** For `when`, where an address counts only if the connector vouches for it. */

@@ -4,15 +4,15 @@ import { MetadataFeed } from '../../connectors/kit/saml/metadata-feed.ts';
 import type { Clock, HttpClientFactory, Logger } from '../../connectors/services.ts';
 import { quote } from '../policy/quote.ts';
 import type { SamlApp } from './config.ts';
-import { profileOfConfig, profileOfMetadata } from './profile.ts';
-import type { Profile } from './profile.ts';
+import { profileOfConfig, profileOfMetadata } from './app-profile.ts';
+import type { AppProfile } from './app-profile.ts';
 
-export interface Party {
+export interface ServiceProvider {
   app: SamlApp;
-  profile: Profile;
+  profile: AppProfile;
 }
 
-type Source = Pick<MetadataFeed<Profile>, 'current' | 'peek' | 'refreshEarly' | 'close'>;
+type Source = Pick<MetadataFeed<AppProfile>, 'current' | 'peek' | 'refreshEarly' | 'close'>;
 
 interface Entry {
   app: SamlApp;
@@ -71,20 +71,20 @@ export class Apps {
     return this.#byId.get(id)?.app;
   }
 
-  async party(app: SamlApp): Promise<Party> {
+  async party(app: SamlApp): Promise<ServiceProvider> {
     const entry = this.#byId.get(app.id);
     if (!entry) throw new Error(`there is no SAML app ${quote(app.id)}`);
     return this.#trusted(entry, await entry.source.current());
   }
 
   /** Reads the metadata again, in case the app has a new key. Undefined if there is nothing new to try. */
-  async refreshed(app: SamlApp): Promise<Party | undefined> {
+  async refreshed(app: SamlApp): Promise<ServiceProvider | undefined> {
     const entry = this.#byId.get(app.id);
     const profile = await entry?.source.refreshEarly();
     return entry && profile && this.#trusted(entry, profile);
   }
 
-  async withEntityId(entityId: string): Promise<Party> {
+  async withEntityId(entityId: string): Promise<ServiceProvider> {
     const known = (): Entry | undefined => this.#byEntityId.get(entityId) ?? this.#claimants(entityId)[0];
     if (!known()) await Promise.allSettled(this.#unpinned.map(({ source }) => source.current()));
     const entry = known();
@@ -117,7 +117,7 @@ export class Apps {
     return this.#unpinned.filter(({ source }) => source.peek()?.entityId === entityId);
   }
 
-  #trusted(entry: Entry, profile: Profile): Party {
+  #trusted(entry: Entry, profile: AppProfile): ServiceProvider {
     const { app } = entry;
     const { entityId, validUntil = Infinity } = profile;
     const refuse = (code: string, detail: string): Failure =>

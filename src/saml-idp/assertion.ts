@@ -5,7 +5,7 @@ import { FRIENDLY_NAMES } from './attributes.ts';
 import type { Asserted } from './attributes.ts';
 import type { ReplyTo } from './authn-request.ts';
 import type { NameId } from './name-id.ts';
-import type { Provider } from './provider.ts';
+import type { IdentityProvider } from './identity-provider.ts';
 
 export interface Statement extends Asserted {
   audience: string;
@@ -19,7 +19,11 @@ export interface Statement extends Asserted {
 const BACKDATING_MS = 60_000;
 const NAME_FORMAT = 'urn:oasis:names:tc:SAML:2.0:attrname-format:';
 
-export function nameIdTag({ entityId }: Provider, audience: string, { format, value }: NameId): Markup {
+export function nameIdTag(
+  { entityId }: IdentityProvider,
+  audience: string,
+  { format, value }: NameId,
+): Markup {
   const pairwise = format === NAME_ID_FORMATS.persistent || format === NAME_ID_FORMATS.transient;
   const qualifiers = pairwise ? { NameQualifier: entityId, SPNameQualifier: audience } : {};
   return tag('saml:NameID', { Format: format, ...qualifiers }, value);
@@ -35,7 +39,7 @@ function attributeTag([name, values]: [string, string[]]): Markup {
 }
 
 /** A bearer assertion as the web browser SSO profile (4.1.4.2) wants it. */
-export function assertionTag(provider: Provider, statement: Statement, now: number): Markup {
+export function assertionTag(provider: IdentityProvider, statement: Statement, now: number): Markup {
   const { audience, replyTo, sessionNotAfter } = statement;
   const NotOnOrAfter = instant(now + provider.assertionLifetime);
   const attributes = Object.entries(statement.attributes).map(attributeTag);

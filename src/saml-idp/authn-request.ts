@@ -4,11 +4,11 @@ import type { Element } from '../../connectors/kit/saml/element.ts';
 import { BINDINGS, NAME_ID_FORMATS, NS } from '../../connectors/kit/saml/names.ts';
 import type { NameIdKind } from './config.ts';
 import { NOT_SET_UP } from './apps.ts';
-import type { Party } from './apps.ts';
+import type { ServiceProvider } from './apps.ts';
 import { COMPARISONS } from './authn-context.ts';
 import type { WantedContext } from './authn-context.ts';
-import { badMessage, requireVersion } from './incoming.ts';
-import type { Incoming } from './incoming.ts';
+import { badMessage, requireVersion } from './incoming-message.ts';
+import type { IncomingSaml } from './incoming-message.ts';
 import { defaultKind, kindOfFormat } from './name-id.ts';
 
 /** Where the answer to a login goes. */
@@ -29,7 +29,10 @@ export interface SamlLogin extends ReplyTo {
   isPassive?: boolean | undefined;
 }
 
-export function requireConsumer({ profile }: Party, wanted: { url?: string; index?: string }): string {
+export function requireConsumer(
+  { profile }: ServiceProvider,
+  wanted: { url?: string; index?: string },
+): string {
   const { url, index } = wanted;
   const found = profile.consumers.find((consumer) =>
     url === undefined ? index === undefined || consumer.index === Number(index) : consumer.url === url,
@@ -45,14 +48,14 @@ export function requireConsumer({ profile }: Party, wanted: { url?: string; inde
   });
 }
 
-export function replyToOf(incoming: Incoming): ReplyTo {
+export function replyToOf(incoming: IncomingSaml): ReplyTo {
   const { root, id, relayState } = incoming;
   const url = attributeOf(root, 'AssertionConsumerServiceURL');
   const index = attributeOf(root, 'AssertionConsumerServiceIndex');
   return { consumer: requireConsumer(incoming, { url, index }), inResponseTo: id, relayState };
 }
 
-function kindOf({ app, profile, root }: Incoming): NameIdKind {
+function kindOf({ app, profile, root }: IncomingSaml): NameIdKind {
   const policy = childOf(root, NS.protocol, 'NameIDPolicy');
   const qualifier = attributeOf(policy, 'SPNameQualifier') ?? profile.entityId;
   if (qualifier !== profile.entityId) {
@@ -83,7 +86,7 @@ function contextOf(root: Element): WantedContext | undefined {
 }
 
 /** What this throws can be told to the app, whose address `replyTo` has been checked. */
-export function loginOf(incoming: Incoming, replyTo: ReplyTo): SamlLogin {
+export function loginOf(incoming: IncomingSaml, replyTo: ReplyTo): SamlLogin {
   const { root } = incoming;
   requireVersion(root);
   // Core 3.4.1.5.1.

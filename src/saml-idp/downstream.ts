@@ -11,12 +11,12 @@ import { requireConsumer } from './authn-request.ts';
 import type { SamlLogin } from './authn-request.ts';
 import { logoutRequest } from './logout-messages.ts';
 import type { LogoutState } from './logout-messages.ts';
-import type { Provider } from './provider.ts';
+import type { IdentityProvider } from './identity-provider.ts';
 import { failureResponse, successResponse } from './response.ts';
 import type { SessionIndex } from './session-index.ts';
 
 interface Parts {
-  provider: Provider;
+  provider: IdentityProvider;
   apps: Apps;
   sessionIndex: SessionIndex;
   policy: MfaPolicy;

@@ -23,10 +23,10 @@ import { classesOf, matchingClass } from './authn-context.ts';
 import { loginOf, replyToOf, requireConsumer } from './authn-request.ts';
 import type { SamlLogin } from './authn-request.ts';
 import { PROTOCOL } from './downstream.ts';
-import { badMessage, checkedRelayState, readIncoming } from './incoming.ts';
+import { badMessage, checkedRelayState, readIncoming } from './incoming-message.ts';
 import { defaultKind } from './name-id.ts';
-import { PATHS } from './provider.ts';
-import type { Provider } from './provider.ts';
+import { PATHS } from './identity-provider.ts';
+import type { IdentityProvider } from './identity-provider.ts';
 import { failureResponse } from './response.ts';
 
 interface Posted {
@@ -37,7 +37,7 @@ interface Posted {
 }
 
 interface Parts {
-  provider: Provider;
+  provider: IdentityProvider;
   apps: Apps;
   posted: Table<Posted>;
   policy: MfaPolicy;

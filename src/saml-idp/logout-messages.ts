@@ -1,11 +1,11 @@
 import { instant, protocolMessage, status, tag } from '../../connectors/kit/saml/markup.ts';
 import { STATUS_SUCCESS } from '../../connectors/kit/saml/names.ts';
 import type { BrowserMessage } from '../../connectors/services.ts';
-import type { Party } from './apps.ts';
+import type { ServiceProvider } from './apps.ts';
 import { nameIdTag } from './assertion.ts';
 import type { Asserted } from './attributes.ts';
-import type { Incoming } from './incoming.ts';
-import type { MessageAuthor } from './provider.ts';
+import type { IncomingSaml } from './incoming-message.ts';
+import type { MessageAuthor } from './identity-provider.ts';
 import { STATUS } from './response.ts';
 
 /** What an app was told, which a session keeps. */
@@ -23,7 +23,7 @@ export function logoutIdOf(inResponseTo: string): string {
 /** Undefined for an app that has no logout address. */
 export function logoutRequest(
   { provider, now }: MessageAuthor,
-  { profile: { entityId, logout } }: Party,
+  { profile: { entityId, logout } }: ServiceProvider,
   { nameID, sessionIndex }: LogoutState,
   logoutId: string,
 ): BrowserMessage | undefined {
@@ -47,7 +47,7 @@ export function logoutRequest(
 /** Undefined for an app that has no logout address. */
 export function logoutResponse(
   { provider, now }: MessageAuthor,
-  { profile: { logout }, id, relayState }: Incoming,
+  { profile: { logout }, id, relayState }: IncomingSaml,
   { partial }: { partial: boolean },
 ): BrowserMessage | undefined {
   if (!logout) return undefined;

@@ -10,15 +10,15 @@ import type { PublicUrl } from '../web/public-url.ts';
 import { logFieldsOf } from '../web/request-state.ts';
 import type { Route } from '../web/route.ts';
 import type { Apps } from './apps.ts';
-import { badMessage, readIncoming, requireVersion } from './incoming.ts';
-import type { Incoming } from './incoming.ts';
+import { badMessage, readIncoming, requireVersion } from './incoming-message.ts';
+import type { IncomingSaml } from './incoming-message.ts';
 import { logoutIdOf, logoutResponse, PARTIAL_LOGOUT } from './logout-messages.ts';
-import { PATHS } from './provider.ts';
-import type { Provider } from './provider.ts';
+import { PATHS } from './identity-provider.ts';
+import type { IdentityProvider } from './identity-provider.ts';
 import type { SessionIndex } from './session-index.ts';
 
 interface Parts {
-  provider: Provider;
+  provider: IdentityProvider;
   apps: Apps;
   sessionIndex: SessionIndex;
   sessions: Sessions | undefined;
@@ -30,7 +30,7 @@ interface Parts {
 
 const CLOCK_SKEW_MS = 60_000;
 
-function subjectOf({ root, signed }: Incoming, now: number): { nameId: string; indexes: string[] } {
+function subjectOf({ root, signed }: IncomingSaml, now: number): { nameId: string; indexes: string[] } {
   requireVersion(root);
   const nameId = childOf(root, NS.assertion, 'NameID')?.text.trim();
   const indexes = childrenOf(root, NS.protocol, 'SessionIndex').flatMap(({ text }) => text.trim() || []);

@@ -5,9 +5,9 @@ import type { Path, Problem } from '../config/finding.ts';
 import { error, warning } from '../config/finding.ts';
 import { quote } from '../policy/quote.ts';
 import type { SamlApp } from './config.ts';
-import { profileOfConfig, type Profile } from './profile.ts';
+import { profileOfConfig, type AppProfile } from './app-profile.ts';
 
-function* dateProblems(profile: Profile, path: Path, now: number): Generator<Problem> {
+function* dateProblems(profile: AppProfile, path: Path, now: number): Generator<Problem> {
   const { signing, encryption, validUntil = Infinity } = profile;
   const fix = 'get new metadata from the app';
   if (validUntil <= now)

@@ -3,10 +3,10 @@ import { idpMetadata } from '../../connectors/kit/saml/own-metadata.ts';
 import type { PublicUrl } from '../web/public-url.ts';
 import { NAME_ID_KINDS } from './config.ts';
 import type { Route } from '../web/route.ts';
-import { PATHS } from './provider.ts';
-import type { Provider } from './provider.ts';
+import { PATHS } from './identity-provider.ts';
+import type { IdentityProvider } from './identity-provider.ts';
 
-export function metadataRoute({ provider, url }: { provider: Provider; url: PublicUrl }): Route {
+export function metadataRoute({ provider, url }: { provider: IdentityProvider; url: PublicUrl }): Route {
   const xml = idpMetadata({
     entityId: provider.entityId,
     certificates: provider.certificates,

@@ -5,10 +5,10 @@ import { METADATA_LIMITS } from '../../connectors/kit/saml/limits.ts';
 import { decodeXml } from '../../connectors/kit/saml/xml-text.ts';
 import type { HttpClientFactory } from '../../connectors/services.ts';
 import type { SamlApp } from './config.ts';
-import { profileOfConfig, profileOfMetadata } from './profile.ts';
-import type { Profile } from './profile.ts';
+import { profileOfConfig, profileOfMetadata } from './app-profile.ts';
+import type { AppProfile } from './app-profile.ts';
 
-async function readProfile(app: SamlApp, http: HttpClientFactory): Promise<Profile> {
+async function readProfile(app: SamlApp, http: HttpClientFactory): Promise<AppProfile> {
   if (!app.metadataURL) return profileOfConfig(app);
   const send = http({ rootCAs: app.rootCAs.flat() });
   const { status, body } = await send(app.metadataURL, { maxBytes: METADATA_LIMITS.characters });
@@ -16,7 +16,7 @@ async function readProfile(app: SamlApp, http: HttpClientFactory): Promise<Profi
   return profileOfMetadata(app, decodeXml(body));
 }
 
-function verdictOn(profile: Profile, now: number): Omit<ProbeResult, 'check'> {
+function verdictOn(profile: AppProfile, now: number): Omit<ProbeResult, 'check'> {
   const { entityId, consumers, signing, encryption, validUntil = Infinity } = profile;
   if (validUntil <= now) return { status: 'failed', detail: 'its metadata has expired' };
   const [notice = encryption?.notice] = signing

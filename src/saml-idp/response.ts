@@ -4,12 +4,12 @@ import { protocolMessage, status } from '../../connectors/kit/saml/markup.ts';
 import type { Markup } from '../../connectors/kit/saml/markup.ts';
 import { STATUS_SUCCESS } from '../../connectors/kit/saml/names.ts';
 import type { BrowserMessage } from '../../connectors/services.ts';
-import type { Party } from './apps.ts';
+import type { ServiceProvider } from './apps.ts';
 import { assertionTag } from './assertion.ts';
 import type { Statement } from './assertion.ts';
 import type { ReplyTo } from './authn-request.ts';
 import { encryptAssertion } from './encrypt.ts';
-import type { MessageAuthor } from './provider.ts';
+import type { MessageAuthor } from './identity-provider.ts';
 
 export const STATUS = 'urn:oasis:names:tc:SAML:2.0:status:';
 
@@ -72,7 +72,7 @@ async function letOthersRun(): Promise<void> {
 
 export async function successResponse(
   parts: MessageAuthor,
-  { app, profile }: Party,
+  { app, profile }: ServiceProvider,
   statement: Statement,
 ): Promise<BrowserMessage> {
   const { provider, now } = parts;

@@ -18,7 +18,7 @@ import { samlDownstream } from './downstream.ts';
 import { loginRoutes, postedRequests } from './login-routes.ts';
 import { logoutRoute } from './logout-route.ts';
 import { metadataRoute } from './own-metadata.ts';
-import { openProvider } from './provider.ts';
+import { openIdentityProvider } from './identity-provider.ts';
 import { SessionIndex } from './session-index.ts';
 
 interface Parts {
@@ -54,7 +54,7 @@ export async function openSamlIdp(parts: Parts): Promise<SamlIdp> {
   const { issuer, samlProvider, samlApps, policy, sessionLifetimeMs, journey, logoutJourney, sessions } =
     parts;
   const { store, storeForgets, http, pages, failures, log, url, now } = parts;
-  const provider = await openProvider(providerSettings(samlProvider), {
+  const provider = await openIdentityProvider(providerSettings(samlProvider), {
     issuer,
     store,
     storeForgets,

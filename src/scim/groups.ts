@@ -8,14 +8,14 @@ import type { Store } from '../store/store.ts';
 import type { PublicUrl } from '../web/public-url.ts';
 import { entriesOf, readName, requireName, type JsonObject } from './attributes.ts';
 import { Collection } from './collection.ts';
-import { conformedParts } from './conform.ts';
+import { conformedParts } from './schema-conformance.ts';
 import { notFound, scimFailure } from './error.ts';
 import { passes, wantedValue, type Filter } from './filter.ts';
 import { IgnoredAttributes } from './ignored-attributes.ts';
 import { MemberChanges } from './member-changes.ts';
 import { readOperations, type Operation } from './operations.ts';
 import { patched } from './patch.ts';
-import type { Resource, Wanted } from './resource.ts';
+import type { Resource, IsRequested } from './resource.ts';
 import { GROUP, resolve } from './schema.ts';
 
 interface Parts {
@@ -119,7 +119,7 @@ export class Groups implements Resource<ScimGroup> {
     });
   }
 
-  async render(group: ScimGroup, wanted: Wanted): Promise<JsonObject> {
+  async render(group: ScimGroup, wanted: IsRequested): Promise<JsonObject> {
     const members: JsonObject[] = [];
     if (wanted('members')) {
       for await (const user of this.#users.scan('groups', group.id)) members.push(asMember(user));

@@ -1,4 +1,4 @@
-import type { Unfit } from './conform.ts';
+import type { OnInvalid } from './schema-conformance.ts';
 import { scimFailure } from './error.ts';
 import { resolve, type Attribute } from './schema.ts';
 
@@ -18,7 +18,7 @@ export class IgnoredAttributes {
     private readonly essential: string[],
   ) {}
 
-  readonly add: Unfit = (what) => {
+  readonly add: OnInvalid = (what) => {
     if (typeof what !== 'string' && this.essential.some((name) => resolve(this.schema, name)?.[0] === what)) {
       const type = what.type === 'boolean' ? 'true or false' : 'text';
       throw scimFailure('invalidValue', `${what.name} must be ${type}`);

@@ -1,6 +1,6 @@
 import type { Json } from '../../connectors/services.ts';
 import { entriesOf, isObject, spellingIn, valueOf, type JsonObject } from './attributes.ts';
-import type { Unfit } from './conform.ts';
+import type { OnInvalid } from './schema-conformance.ts';
 import { scimFailure } from './error.ts';
 import { parseFilter, type Filter } from './filter.ts';
 import { isUrn, partOf, resolve, type Attribute } from './schema.ts';
@@ -22,7 +22,12 @@ export interface Operation {
 
 type Change = Pick<Operation, 'op' | 'value'> & { path: string };
 
-export function readOperations(schema: Attribute, body: JsonObject, max: number, unfit: Unfit): Operation[] {
+export function readOperations(
+  schema: Attribute,
+  body: JsonObject,
+  max: number,
+  onInvalid: OnInvalid,
+): Operation[] {
   const listed = valueOf(body, 'Operations');
   if (!Array.isArray(listed) || listed.length === 0) {
     throw scimFailure('invalidSyntax', 'a PATCH needs a list of Operations');
@@ -32,7 +37,7 @@ export function readOperations(schema: Attribute, body: JsonObject, max: number,
     changesOf(schema, operation).flatMap(({ path, ...change }) => {
       if (++count > max) throw scimFailure('invalidValue', `a PATCH may make at most ${max} changes`);
       const target = parsePath(schema, path);
-      if (!target) unfit(path);
+      if (!target) onInvalid(path);
       return target ? { ...change, ...target } : [];
     }),
   );

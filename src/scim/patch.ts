@@ -1,6 +1,6 @@
 import type { Json } from '../../connectors/services.ts';
 import { entriesOf, isObject, type JsonObject } from './attributes.ts';
-import { conformed, conformedItem, withOnePrimary, type Unfit } from './conform.ts';
+import { conformed, conformedItem, withOnePrimary, type OnInvalid } from './schema-conformance.ts';
 import { scimFailure } from './error.ts';
 import { passes } from './filter.ts';
 import type { Operation } from './operations.ts';
@@ -10,41 +10,41 @@ import { partOf, type Attribute } from './schema.ts';
 const MAX_SELECTED_ITEMS = 100;
 
 /** Returns a changed copy, which conforms to the schema if `object` did. */
-export function patched(object: JsonObject, operation: Operation, unfit: Unfit): JsonObject {
+export function patched(object: JsonObject, operation: Operation, onInvalid: OnInvalid): JsonObject {
   const [attribute, ...path] = operation.path;
   if (!attribute) return object;
   const { [attribute.name]: current = null, ...others } = object;
   const next = attribute.multiValued
-    ? patchedList(attribute, Array.isArray(current) ? current : [], { ...operation, path }, unfit)
-    : patchedItem(attribute, current, { ...operation, path }, unfit);
+    ? patchedList(attribute, Array.isArray(current) ? current : [], { ...operation, path }, onInvalid)
+    : patchedItem(attribute, current, { ...operation, path }, onInvalid);
   return next === null ? others : { ...object, [attribute.name]: next };
 }
 
 /** Null for no value. */
-function patchedItem(attribute: Attribute, current: Json, operation: Operation, unfit: Unfit): Json {
+function patchedItem(attribute: Attribute, current: Json, operation: Operation, onInvalid: OnInvalid): Json {
   const { op, path, value } = operation;
   let parts = isObject(current) ? current : {};
-  if (path.length > 0) parts = patched(parts, operation, unfit);
+  if (path.length > 0) parts = patched(parts, operation, onInvalid);
   else if (op === 'remove') return null;
   else if (attribute.subAttributes && isObject(value)) {
     // The parts that the value does not name stay.
     for (const [name, given] of entriesOf(value)) {
       const part = partOf(attribute, name);
-      if (part) parts = patched(parts, { ...operation, path: [part], value: given }, unfit);
-      else unfit(name);
+      if (part) parts = patched(parts, { ...operation, path: [part], value: given }, onInvalid);
+      else onInvalid(name);
     }
   } else {
-    const next = conformedItem(attribute, value, unfit);
+    const next = conformedItem(attribute, value, onInvalid);
     return next === undefined ? current : next;
   }
   return Object.keys(parts).length > 0 ? parts : null;
 }
 
-function patchedList(attribute: Attribute, items: Json[], operation: Operation, unfit: Unfit): Json {
+function patchedList(attribute: Attribute, items: Json[], operation: Operation, onInvalid: OnInvalid): Json {
   const { op, path, filter = [], value } = operation;
   if (filter.length === 0 && path.length === 0) {
     if (value === null && (op === 'replace' || items.length === 0)) return null;
-    const given = [conformed(attribute, value, unfit) ?? []].flat();
+    const given = [conformed(attribute, value, onInvalid) ?? []].flat();
     if (op === 'replace' || (op === 'remove' && value === null)) return given;
     const named = new Set(given.filter(isObject).map(identityOf));
     const others = items.filter(isObject).filter((item) => !named.has(identityOf(item)));
@@ -58,7 +58,9 @@ function patchedList(attribute: Attribute, items: Json[], operation: Operation, 
   const change = (item: Json): Json => {
     // A bare value is the item's `value`, and must not cost it the `type` by which it was selected.
     const bare = path.length === 0 && op !== 'remove' && typeof value === 'string';
-    return patchedItem(attribute, item, bare ? { ...operation, value: { value } } : operation, unfit) ?? [];
+    return (
+      patchedItem(attribute, item, bare ? { ...operation, value: { value } } : operation, onInvalid) ?? []
+    );
   };
   const next = items.flatMap((item) => (selected.has(item) ? change(item) : item));
   if (selected.size === 0 && op !== 'remove' && value !== null) {

@@ -2,7 +2,7 @@ import type { Context } from 'koa';
 import type { Json } from '../../connectors/services.ts';
 import { isObject, type JsonObject } from './attributes.ts';
 import { listedNames } from './query.ts';
-import type { Wanted } from './resource.ts';
+import type { IsRequested } from './resource.ts';
 import { isUrn, resolve, type Attribute } from './schema.ts';
 
 /** The names that lead to an attribute, in lower case and each followed by a space. */
@@ -30,7 +30,7 @@ export class Projection {
     this.#trails = [...new Set(trails)];
   }
 
-  readonly wanted: Wanted = (name) => this.#share(trailOf([name])) !== 'none';
+  readonly wanted: IsRequested = (name) => this.#share(trailOf([name])) !== 'none';
 
   /** With the `schemas` of what is left. */
   of({ id = null, ...resource }: JsonObject): JsonObject {

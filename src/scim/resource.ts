@@ -5,7 +5,7 @@ import type { Filter } from './filter.ts';
 import type { Attribute } from './schema.ts';
 
 /** Whether this attribute, or a part of it, is needed. */
-export type Wanted = (attribute: string) => boolean;
+export type IsRequested = (attribute: string) => boolean;
 
 /** What `/Users` and `/Groups` each do. */
 export interface Resource<Item extends ScimRecord> {
@@ -13,7 +13,7 @@ export interface Resource<Item extends ScimRecord> {
   readonly collection: Collection<Item>;
   /** Through an index, never by reading every record. */
   search(filter: Filter): Promise<Item[]>;
-  render(item: Item, wanted: Wanted): Promise<JsonObject>;
+  render(item: Item, wanted: IsRequested): Promise<JsonObject>;
   create(body: JsonObject): Promise<Item>;
   replace(id: string, body: JsonObject): Promise<Item>;
   /** Undefined when the reply is to have no body. */

@@ -10,13 +10,13 @@ import type { PublicUrl } from '../web/public-url.ts';
 import { isObject, readName, requireName, without } from './attributes.ts';
 import type { JsonObject } from './attributes.ts';
 import { Collection } from './collection.ts';
-import { conformedParts } from './conform.ts';
+import { conformedParts } from './schema-conformance.ts';
 import { notFound, scimFailure } from './error.ts';
 import { passes, type Filter } from './filter.ts';
 import { IgnoredAttributes } from './ignored-attributes.ts';
 import { lastValueOf, readOperations } from './operations.ts';
 import { patched } from './patch.ts';
-import type { Resource, Wanted } from './resource.ts';
+import type { Resource, IsRequested } from './resource.ts';
 import { USER } from './schema.ts';
 
 interface Parts {
@@ -86,13 +86,13 @@ export class Users implements Resource<ScimUser> {
 
   async search(filter: Filter): Promise<ScimUser[]> {
     const candidates = await this.collection.indexed(filter, ['userName', 'externalId', 'emails']);
-    const tested: Wanted = (name) => filter.some(({ attribute }) => attribute.name === name);
+    const tested: IsRequested = (name) => filter.some(({ attribute }) => attribute.name === name);
     const found: ScimUser[] = [];
     for (const user of candidates) if (passes(await this.render(user, tested), filter)) found.push(user);
     return found;
   }
 
-  async render(user: ScimUser, wanted: Wanted): Promise<JsonObject> {
+  async render(user: ScimUser, wanted: IsRequested): Promise<JsonObject> {
     const ids = wanted('groups') ? memberships(user) : [];
     const groups = (await groupsById(this.parts.directory.tables, this.connector.id, ids))
       .filter(({ deletedAt }) => deletedAt === undefined)

@@ -1,5 +1,5 @@
 import { hash } from 'node:crypto';
-import type { Heading, Store } from './store.ts';
+import type { RowHeading, Store } from './store.ts';
 
 const SOURCE_TAG = 'from:';
 const WRITES_PER_CHECK = 100;
@@ -11,7 +11,7 @@ export const sourceTag = (source = ''): string =>
   SOURCE_TAG + hash('sha256', source, 'base64url').slice(0, 8);
 
 /** The `count` rows to drop: always the one nearest to expiry of the source that holds the most. */
-function surplusOf(headings: Heading[], count: number): string[] {
+function surplusOf(headings: RowHeading[], count: number): string[] {
   const newer = new Map<string | undefined, number>();
   return headings
     .toReversed()

@@ -7,7 +7,7 @@ export interface Row {
 }
 
 /** A row without its value. */
-export interface Heading {
+export interface RowHeading {
   key: string;
   tags: string[];
 }
@@ -50,7 +50,7 @@ export interface Store {
   /** Adds to a counter that starts at 0 and lasts `windowMs` from its first use. */
   increment(key: string, by: number, windowMs: number): Promise<Counter>;
   /** Of every row, the nearest to expiry first. */
-  headings(collection: string): Promise<Heading[]>;
+  headings(collection: string): Promise<RowHeading[]>;
   /** Resolves once all earlier writes, counters aside, would survive a power cut. Called once before each reply. */
   flush(): Promise<void>;
   /** Frees the space of expired rows. */

@@ -5,9 +5,9 @@ import { tlsProblems } from '../inbound/tls.ts';
 import type { FrontendConfig, webSection } from './config.ts';
 import { readLogo } from './logo.ts';
 
-export type WrittenWeb = NonNullable<z.input<typeof webSection>>;
+export type UnparsedWeb = NonNullable<z.input<typeof webSection>>;
 
-export function* missingAddressProblems(web: WrittenWeb, hasFailed: HasFailed): Generator<Problem> {
+export function* missingAddressProblems(web: UnparsedWeb, hasFailed: HasFailed): Generator<Problem> {
   if (!web.http && !web.https && !hasFailed(['web', 'http']) && !hasFailed(['web', 'https'])) {
     yield error(
       ['web'],
@@ -16,7 +16,7 @@ export function* missingAddressProblems(web: WrittenWeb, hasFailed: HasFailed): 
   }
 }
 
-export function* httpsProblems(web: WrittenWeb): Generator<Problem> {
+export function* httpsProblems(web: UnparsedWeb): Generator<Problem> {
   if (web.https) yield* tlsProblems('web', web, true);
   else if (web.tlsCert)
     yield warning(['web', 'tlsCert'], 'this is not used without web.https; set that, or remove this');

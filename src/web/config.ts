@@ -2,8 +2,8 @@ import { isIP } from 'node:net';
 import { z } from 'zod';
 import { list, parsed, text } from '../../connectors/kit/fields.ts';
 import type { KeyTraits } from '../config/key-rules.ts';
-import type { Written } from '../config/written.ts';
-import { dropEmptyLists } from '../config/written.ts';
+import type { RawKeys } from '../config/raw-keys.ts';
+import { dropEmptyLists } from '../config/raw-keys.ts';
 import { listenAddress } from '../inbound/address.ts';
 import { tlsKeys } from '../inbound/tls.ts';
 
@@ -88,7 +88,7 @@ export const frontendSection = z
 export type WebConfig = z.output<typeof webSection>;
 export type FrontendConfig = z.output<typeof frontendSection>;
 
-export function applyWebDefaults({ web }: { web?: Written }): void {
+export function applyWebDefaults({ web }: { web?: RawKeys }): void {
   dropEmptyLists(web, ['allowedHeaders']);
 }
 

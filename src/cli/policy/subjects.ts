@@ -10,7 +10,7 @@ import { findUser, nameOf } from '../users/find.ts';
 import { blankApplicant, speaksSaml } from './described-user.ts';
 import { withMinimalBroker } from '../minimal-broker.ts';
 import { withStore } from '../store-access.ts';
-import { BadChoice, choose, connectorsOf, type TargetConnector } from './targets.ts';
+import { UsageError, choose, connectorsOf, type TargetConnector } from './targets.ts';
 
 /** Whom `explain` is asked about, before any flags are laid over them. */
 export interface Subject {
@@ -72,7 +72,7 @@ export async function capturedSubject(
 
   const read = async ({ catalog, directory }: Broker): Promise<Subject> => {
     const running = (await catalog.upstream(connector.id))?.connector;
-    if (!running?.inspect) throw new BadChoice(`connector ${quote(connector.id)} does not speak SAML`);
+    if (!running?.inspect) throw new UsageError(`connector ${quote(connector.id)} does not speak SAML`);
     const identity = await running.inspect(captured, noteTaker(trace, Date.now));
     const stored = (await directory.lookUp(identity.userId, connector.id)).find(
       (user) => user.identity.userId === identity.userId,

@@ -6,8 +6,8 @@ import { LOCAL_CONNECTOR } from '../../catalog/connector-config.ts';
 import type { UserSource } from '../../directory/user.ts';
 
 /** The command or a test case names something that is not there. */
-export class BadChoice extends Error {
-  override readonly name = 'BadChoice';
+export class UsageError extends Error {
+  override readonly name = 'UsageError';
 }
 
 /** For a command's action: a bad choice is wrong usage. */
@@ -15,7 +15,7 @@ export async function asUsage(command: Command, action: () => Promise<void>): Pr
   try {
     await action();
   } catch (error) {
-    if (error instanceof BadChoice) command.error(`error: ${error.message}`);
+    if (error instanceof UsageError) command.error(`error: ${error.message}`);
     throw error;
   }
 }
@@ -64,5 +64,5 @@ export function choose<Entry extends { id: string }>(
   const listed = entries.slice(0, MAX_LISTED).map((entry) => quote(entry.id));
   const ids =
     listed.join(', ') + (entries.length > MAX_LISTED ? ` and ${entries.length - MAX_LISTED} more` : '');
-  throw new BadChoice(`${fault}; ${ids === '' ? 'add one first' : `set ${prefix}${kind} to one of ${ids}`}`);
+  throw new UsageError(`${fault}; ${ids === '' ? 'add one first' : `set ${prefix}${kind} to one of ${ids}`}`);
 }

@@ -3,13 +3,13 @@ import type { Directory } from '../../directory/directory.ts';
 import type { SignOut } from '../../login/sign-out.ts';
 import { withinDomains } from '../../policy/email.ts';
 import { resetSecondFactors } from '../../factors/reset.ts';
-import { listedInvitation, listedUser, type Listed, type RosterEntry } from '../../directory/roster.ts';
+import { listedInvitation, listedUser, type ListedPerson, type RosterEntry } from '../../directory/roster.ts';
 import { foldCase, keyOf } from '../../directory/tables.ts';
 import type { StoredUser, UserSource } from '../../directory/user.ts';
 import { quote } from '../../policy/quote.ts';
 import type { Config } from '../../service/config/schema.ts';
 import type { Store } from '../../store/store.ts';
-import { BadChoice, choose } from '../policy/targets.ts';
+import { UsageError, choose } from '../policy/targets.ts';
 import { counted } from '../terminal.ts';
 import { nameOf } from './find.ts';
 
@@ -49,7 +49,7 @@ export async function add(
   { connector, id, email, disabled = false }: NewUser,
 ): Promise<ActionResult> {
   const source = choose('connector', await sourcesOf(admin), connector);
-  if (!id && !email) throw new BadChoice('give --id or --email');
+  if (!id && !email) throw new UsageError('give --id or --email');
   const { entry } = id
     ? await addById(admin, source, id, disabled)
     : await invite(admin, source, email ?? '', disabled);
@@ -61,10 +61,10 @@ async function addById(
   source: UserSource,
   id: string,
   disabled: boolean,
-): Promise<Listed> {
+): Promise<ListedPerson> {
   // As from a list with Windows line ends. With --disabled, the person who was meant would still get in.
   if (id !== id.trim())
-    throw new BadChoice(`${quote(id)} starts or ends with white space; give the id alone`);
+    throw new UsageError(`${quote(id)} starts or ends with white space; give the id alone`);
   const record = { ...directory.blank(source.id, id), disabled };
   if (await directory.tables.users.create(keyOf(source.id, id), record)) return listedUser(record);
   throw alreadyThere(id);
@@ -75,11 +75,11 @@ async function invite(
   source: UserSource,
   email: string,
   disabled: boolean,
-): Promise<Listed> {
+): Promise<ListedPerson> {
   if (!/^[^\s@<>,;:]+@[^\s@<>,;:]+$/.test(email))
-    throw new BadChoice(`${quote(email)} is not an email address`);
+    throw new UsageError(`${quote(email)} is not an email address`);
   if (!withinDomains(source, email)) {
-    throw new BadChoice(
+    throw new UsageError(
       `connector ${quote(source.id)} vouches only for ${source.emailDomains.join(', ')}; use --id`,
     );
   }
@@ -94,13 +94,17 @@ async function invite(
 const alreadyThere = (text: string): Error =>
   new Error(`${quote(text)} is already there; see narthex users show`);
 
-function recordOf(listed: Listed): StoredUser {
+function recordOf(listed: ListedPerson): StoredUser {
   if (listed.kind === 'user') return listed.user;
   const advice = listed.kind === 'scim' ? '; only SCIM knows them, so make the change at the IdP' : '';
   throw new Error(`${nameOf(listed.entry)} has not signed in yet${advice}`);
 }
 
-async function setDisabled({ directory }: UserAdmin, listed: Listed, disabled: boolean): Promise<Listed> {
+async function setDisabled(
+  { directory }: UserAdmin,
+  listed: ListedPerson,
+  disabled: boolean,
+): Promise<ListedPerson> {
   if (listed.kind === 'invitation') {
     const key = keyOf(listed.invitation.connectorId, foldCase(listed.invitation.email));
     const changed = await directory.tables.invitations.update(key, (current) =>
@@ -115,7 +119,7 @@ async function setDisabled({ directory }: UserAdmin, listed: Listed, disabled: b
   return listedUser({ ...record, scim, disabled });
 }
 
-async function signOut(admin: UserAdmin, { entry }: Listed, did: string): Promise<ActionResult> {
+async function signOut(admin: UserAdmin, { entry }: ListedPerson, did: string): Promise<ActionResult> {
   const { connector, userId } = entry;
   if (userId === undefined) return { user: entry, message: `${did} ${nameOf(entry)}.` };
   const ended = await admin.signOut.user(connector, userId);
@@ -123,14 +127,14 @@ async function signOut(admin: UserAdmin, { entry }: Listed, did: string): Promis
   return { user: entry, ended, message: `${did} ${nameOf(entry)}; ended ${count}.` };
 }
 
-async function enable(admin: UserAdmin, listed: Listed): Promise<ActionResult> {
+async function enable(admin: UserAdmin, listed: ListedPerson): Promise<ActionResult> {
   const { entry } = await setDisabled(admin, listed, false);
   const blocked = entry.status === 'deactivated' || entry.status === 'deleted';
   const caveat = blocked ? `, who stays out because SCIM has ${entry.status} them` : '';
   return { user: entry, message: `Enabled ${nameOf(entry)}${caveat}.` };
 }
 
-async function remove(admin: UserAdmin, listed: Listed): Promise<ActionResult> {
+async function remove(admin: UserAdmin, listed: ListedPerson): Promise<ActionResult> {
   const { invitations, users } = admin.directory.tables;
   if (listed.kind === 'invitation') {
     await invitations.take(keyOf(listed.invitation.connectorId, foldCase(listed.invitation.email)));
@@ -148,7 +152,7 @@ async function remove(admin: UserAdmin, listed: Listed): Promise<ActionResult> {
   return { ...done, message: done.message + (mayReturn ? caveat : '') };
 }
 
-async function resetMfa({ store }: UserAdmin, listed: Listed): Promise<ActionResult> {
+async function resetMfa({ store }: UserAdmin, listed: ListedPerson): Promise<ActionResult> {
   const { connectorId, identity } = recordOf(listed);
   const enrolments = counted(await resetSecondFactors(store, connectorId, identity.userId), 'enrolment');
   const message = `Removed ${enrolments} of ${nameOf(listed.entry)}, and lifted their limit on wrong codes.`;
@@ -157,7 +161,7 @@ async function resetMfa({ store }: UserAdmin, listed: Listed): Promise<ActionRes
 
 interface Action {
   description: string;
-  act(this: void, admin: UserAdmin, listed: Listed): Promise<ActionResult>;
+  act(this: void, admin: UserAdmin, listed: ListedPerson): Promise<ActionResult>;
 }
 
 /** The subcommands that change one user. */

@@ -2,7 +2,7 @@ import { storedConnectors } from '../../catalog/stored-entries.ts';
 import { LOCAL_CONNECTOR } from '../../catalog/connector-config.ts';
 import { Directory } from '../../directory/directory.ts';
 import { identityOf, loginKey } from '../../accounts/accounts.ts';
-import { listedUser, Roster, type Listed, type RosterEntry } from '../../directory/roster.ts';
+import { listedUser, Roster, type ListedPerson, type RosterEntry } from '../../directory/roster.ts';
 import type { Config } from '../../service/config/schema.ts';
 import type { Store } from '../../store/store.ts';
 import { onlyOne, personName } from '../store-access.ts';
@@ -17,7 +17,7 @@ export async function findUser(
   store: Store,
   text: string,
   connectorId: string | undefined,
-): Promise<Listed> {
+): Promise<ListedPerson> {
   const directory = new Directory(store, Date.now);
   const madeOverGrpc = (await storedConnectors(store).list()).map(({ key }) => key);
   const connectorIds = new Set([...connectorsOf(config).map(({ id }) => id), ...madeOverGrpc]);
@@ -36,7 +36,7 @@ export async function findUser(
 }
 
 /** An account of `staticPasswords` has no record until its first complete login. */
-function localAccounts(config: Config, directory: Directory, text: string): Listed[] {
+function localAccounts(config: Config, directory: Directory, text: string): ListedPerson[] {
   return config.staticPasswords
     .map(identityOf)
     .filter(({ userId, email = '' }) => userId === text || loginKey(email) === loginKey(text))

@@ -1,5 +1,5 @@
 import type { Fields } from '../../../connectors/services.ts';
-import type { Listed, RosterEntry } from '../../directory/roster.ts';
+import type { ListedPerson, RosterEntry } from '../../directory/roster.ts';
 import { counted, tableLines } from '../terminal.ts';
 
 export function listLines(users: RosterEntry[]): string[] {
@@ -15,7 +15,7 @@ export function listLines(users: RosterEntry[]): string[] {
 }
 
 /** The shape that `users show --json` prints. */
-export function detailsOf(listed: Listed): Fields {
+export function detailsOf(listed: ListedPerson): Fields {
   if (listed.kind !== 'user') return { ...listed.entry };
   const { identity, attributeRoles, scim, truncated } = listed.user;
   const { username, emailVerified, groups, authMethods, upstream } = identity;

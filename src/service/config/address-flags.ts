@@ -1,6 +1,6 @@
 import { messageOf } from '../../../connectors/failure.ts';
 import type { Reading } from '../../config/read/reading.ts';
-import type { Written } from '../../config/written.ts';
+import type { RawKeys } from '../../config/raw-keys.ts';
 import { parseListenAddress } from '../../inbound/address.ts';
 
 /** The addresses that `serve` takes as flags. */
@@ -18,11 +18,11 @@ const FLAGS: [keyof Overrides, flag: string, section: string, key: string][] = [
   ['grpc', '--grpc-addr', 'grpc', 'addr'],
 ];
 
-export function applyFlags(data: Written, overrides: Overrides, reading: Reading): void {
+export function applyFlags(data: RawKeys, overrides: Overrides, reading: Reading): void {
   for (const [name, flag, section, key] of FLAGS) {
     const address = overrides[name];
     if (!address) continue;
-    data[section] = { ...(data[section] as Written | undefined), [key]: address };
+    data[section] = { ...(data[section] as RawKeys | undefined), [key]: address };
     try {
       parseListenAddress(address);
     } catch (error) {

@@ -3,7 +3,7 @@ import { dexSwitch } from '../../config/dex-switches.ts';
 import type { HasFailed, Problem } from '../../config/finding.ts';
 import { LOCAL_CONNECTOR } from '../../catalog/connector-config.ts';
 import { error, keyOf, slip } from '../../config/finding.ts';
-import { duplicateProblems, Ids } from '../../config/ids.ts';
+import { duplicateProblems, KnownIds } from '../../config/known-ids.ts';
 import type { GroupSource } from '../../policy/group-checks.ts';
 import { appsOf } from './unparsed.ts';
 import type { UnparsedConfig } from './unparsed.ts';
@@ -42,7 +42,7 @@ export function* connectorNameProblems(
     yield error(['connectors'], 'nobody can sign in; add a connector, or set enablePasswordDB: true');
   }
   if (hasFailed(['connectors'])) return;
-  const known = new Ids('connector', ids, open);
+  const known = new KnownIds('connector', ids, open);
   yield* known.expect(oauth2.passwordConnector, ['oauth2', 'passwordConnector'], 'slip');
   if (connectors.some(({ id }) => id === oauth2.passwordConnector)) {
     const fix = `name "${LOCAL_CONNECTOR}", which enablePasswordDB adds`;
@@ -67,12 +67,12 @@ export function* clientNameProblems(
   if (hasFailed(['staticClients'])) return;
   const { staticClients } = unparsed;
   const open = unparsed.grpc.addr !== undefined;
-  const clients = new Ids(
+  const clients = new KnownIds(
     'client',
     staticClients.map(({ id }) => id),
     open,
   );
-  const apps = new Ids(
+  const apps = new KnownIds(
     'app',
     appsOf(unparsed).map(({ app }) => app.id),
     open,
@@ -84,7 +84,7 @@ export function* clientNameProblems(
     yield* apps.expectAll(app.ssoSharedWith, [...path, 'ssoSharedWith']);
 
   // A client made over gRPC has no initiateLoginURI, so a tile can open only one from the file.
-  const inFile = new Ids(
+  const inFile = new KnownIds(
     'client',
     staticClients.map(({ id }) => id),
     false,

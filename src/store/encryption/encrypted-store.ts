@@ -1,4 +1,4 @@
-import type { Counter, Heading, ListOptions, Row, Store, WriteOptions } from '../store.ts';
+import type { Counter, RowHeading, ListOptions, Row, Store, WriteOptions } from '../store.ts';
 import type { KeyChange } from './key-change.ts';
 import type { Keyring } from './keyring.ts';
 
@@ -36,7 +36,7 @@ export class EncryptedStore implements Store {
     return this.inner.increment(key, by, windowMs);
   }
 
-  headings(collection: string): Promise<Heading[]> {
+  headings(collection: string): Promise<RowHeading[]> {
     return this.inner.headings(collection);
   }
 

@@ -1,5 +1,5 @@
 import { type Backend, expiryOf, versionSource } from '../backend.ts';
-import type { Counter, Heading, ListOptions, Row, WriteOptions } from '../store.ts';
+import type { Counter, RowHeading, ListOptions, Row, WriteOptions } from '../store.ts';
 import { Collection } from './collection.ts';
 
 export class MemoryStore implements Backend {
@@ -63,7 +63,7 @@ export class MemoryStore implements Backend {
     return { ...counter };
   }
 
-  async headings(collection: string): Promise<Heading[]> {
+  async headings(collection: string): Promise<RowHeading[]> {
     return this.#rows(collection)
       .byExpiry()
       .map(({ value, tags }) => ({ key: value.key, tags: [...tags] }));

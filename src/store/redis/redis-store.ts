@@ -1,6 +1,6 @@
 import type { Logger } from '../../../connectors/services.ts';
 import { type Backend, expiryOf, FORMAT, NEVER, versionSource } from '../backend.ts';
-import type { Counter, Heading, ListOptions, Row, WriteOptions } from '../store.ts';
+import type { Counter, RowHeading, ListOptions, Row, WriteOptions } from '../store.ts';
 import type { Connection } from './connection.ts';
 import { keysOf, SCRIPTS } from './scripts.ts';
 
@@ -99,7 +99,7 @@ export class RedisStore implements Backend {
     return { count: Number(count), expiresAt: Number(expiresAt) };
   }
 
-  async headings(collection: string): Promise<Heading[]> {
+  async headings(collection: string): Promise<RowHeading[]> {
     const [keys, tagged] = await this.connection.run<[string[], string[]]>(
       SCRIPTS.headings,
       this.#keys(collection),

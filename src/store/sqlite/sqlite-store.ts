@@ -1,6 +1,6 @@
 import { setImmediate as yieldToRequests } from 'node:timers/promises';
 import { type Backend, expiryOf, NEVER, versionSource } from '../backend.ts';
-import type { Counter, Heading, ListOptions, Row, WriteOptions } from '../store.ts';
+import type { Counter, RowHeading, ListOptions, Row, WriteOptions } from '../store.ts';
 import type { Connection } from './connection.ts';
 import { SQL } from './schema.ts';
 import type { WalSync } from './wal-sync.ts';
@@ -125,7 +125,7 @@ export class SqliteStore implements Backend {
     });
   }
 
-  headings(collection: string): Promise<Heading[]> {
+  headings(collection: string): Promise<RowHeading[]> {
     return this.db.attempt(() =>
       this.db
         .all<[Bytes, string]>(SQL.headings, collection, Date.now())

@@ -9,7 +9,7 @@ import type { SamlApp } from './config.ts';
 import { chooseEncryption, type Encryption } from './encrypt.ts';
 
 /** What we know of an app as a SAML party, from its metadata or from the keys that stand in for it. */
-export interface Profile {
+export interface AppProfile {
   entityId: string;
   /** Its assertion consumer services for HTTP-POST, the default first. */
   consumers: { url: string; index?: number | undefined }[];
@@ -21,7 +21,7 @@ export interface Profile {
   validUntil?: number | undefined;
 }
 
-function shortcomingOf(app: SamlApp, profile: Profile): string | undefined {
+function shortcomingOf(app: SamlApp, profile: AppProfile): string | undefined {
   if (profile.consumers.length === 0)
     return 'the metadata has no AssertionConsumerService for HTTP-POST; turn that binding on at the app';
   if (app.encryptAssertion && !profile.encryption) {
@@ -33,13 +33,13 @@ function shortcomingOf(app: SamlApp, profile: Profile): string | undefined {
   return undefined;
 }
 
-function checked(app: SamlApp, profile: Profile): Profile {
+function checked(app: SamlApp, profile: AppProfile): AppProfile {
   const shortcoming = shortcomingOf(app, profile);
   if (shortcoming) throw new Failure('upstream', 'saml_app_unusable', shortcoming);
   return profile;
 }
 
-export function profileOfMetadata(app: SamlApp, xml: string): Profile {
+export function profileOfMetadata(app: SamlApp, xml: string): AppProfile {
   const { entityId, descriptor, validUntil, signing, encryption } = readRole(
     xml,
     'SPSSODescriptor',
@@ -64,7 +64,7 @@ export function profileOfMetadata(app: SamlApp, xml: string): Profile {
 }
 
 /** For an app without `metadataURL`. */
-export function profileOfConfig(app: SamlApp): Profile {
+export function profileOfConfig(app: SamlApp): AppProfile {
   const xml = givenMetadata(app);
   if (xml !== undefined) return profileOfMetadata(app, xml);
   const { entityID = '', acsURL = [], sloURL, sloBinding = 'redirect', certificate = [] } = app;

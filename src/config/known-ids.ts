@@ -6,7 +6,7 @@ const MOST_LISTED = 8;
 const MOST_SUGGESTIONS = 50;
 
 /** The ids of one kind of thing. `open` says that more may exist outside the file. */
-export class Ids {
+export class KnownIds {
   private readonly ids: Set<string>;
   private misses = 0;
 

@@ -13,7 +13,7 @@ import { storedKey } from '../store/secrets.ts';
 export const PATHS = { metadata: '/saml/metadata', sso: '/saml/sso', slo: '/saml/slo' } as const;
 
 /** Narthex as a SAML party. */
-export interface Provider {
+export interface IdentityProvider {
   entityId: string;
   sender: IdpSender;
   /** All that the metadata lists, the signer's first. */
@@ -27,7 +27,7 @@ export interface Provider {
 
 /** What it takes to write a message in our name. */
 export interface MessageAuthor {
-  provider: Provider;
+  provider: IdentityProvider;
   now: Clock;
 }
 
@@ -61,7 +61,7 @@ async function nameIdSecret({ issuer, store, storeForgets }: Parts): Promise<str
   return storeForgets ? issuer : storedKey(store, 'saml-name-ids');
 }
 
-export async function openProvider(settings: SamlProvider, parts: Parts): Promise<Provider> {
+export async function openIdentityProvider(settings: SamlProvider, parts: Parts): Promise<IdentityProvider> {
   const keys = await Promise.all(settings.signingKeys.map((entry) => readKey(parts, entry)));
   const { key, certificate } = keys[0] ?? {};
   if (!key || !certificate) throw new Error('samlProvider.signingKeys has no key to sign with');

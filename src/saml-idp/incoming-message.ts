@@ -8,7 +8,7 @@ import { NS } from '../../connectors/kit/saml/names.ts';
 import { receiveMessage } from '../../connectors/kit/saml/receive.ts';
 import type { PublicUrl } from '../web/public-url.ts';
 import { traceOf } from '../web/request-state.ts';
-import type { Apps, Party } from './apps.ts';
+import type { Apps, ServiceProvider } from './apps.ts';
 
 interface Parts {
   apps: Apps;
@@ -17,7 +17,7 @@ interface Parts {
 }
 
 /** A message from a known app. If it was signed, `root` comes from the signed bytes alone. */
-export interface Incoming extends Party {
+export interface IncomingSaml extends ServiceProvider {
   root: Element;
   id: string;
   signed: boolean;
@@ -27,7 +27,7 @@ export interface Incoming extends Party {
 interface Expectation {
   name: 'AuthnRequest' | 'LogoutRequest' | 'LogoutResponse';
   path: string;
-  mustBeSigned(party: Party): boolean;
+  mustBeSigned(party: ServiceProvider): boolean;
 }
 
 type Received = ReturnType<typeof receiveMessage>;
@@ -55,9 +55,9 @@ export function checkedRelayState(relayState: string | undefined): string | unde
 async function verified(
   { apps }: Parts,
   received: Received,
-  party: Party,
-): Promise<{ party: Party; root: Element | undefined }> {
-  const attempt = ({ app, profile }: Party): Element | undefined =>
+  party: ServiceProvider,
+): Promise<{ party: ServiceProvider; root: Element | undefined }> {
+  const attempt = ({ app, profile }: ServiceProvider): Element | undefined =>
     profile.signing.length > 0
       ? received.verify({ keys: profile.signing, rejectSHA1: app.rejectSHA1 })?.root
       : undefined;
@@ -71,7 +71,7 @@ async function verified(
 }
 
 /** A signature binds a message to one place and time. An unsigned one could say anything of either. */
-function checkAddressing({ url, now }: Parts, { root, signed }: Incoming, path: string): void {
+function checkAddressing({ url, now }: Parts, { root, signed }: IncomingSaml, path: string): void {
   const destination = attributeOf(root, 'Destination');
   const place = destination?.split('?')[0];
   if (place === undefined ? signed : URL.parse(place)?.href !== new URL(url(path)).href) {
@@ -91,7 +91,7 @@ async function check(
   received: Received,
   expected: Expectation,
   entityId: string | undefined,
-): Promise<Incoming> {
+): Promise<IncomingSaml> {
   const { unverified } = received;
   if (!is(unverified, NS.protocol, expected.name)) {
     const fields = { expected: expected.name, received: unverified.name };
@@ -126,7 +126,7 @@ export async function readIncoming<Result>(
   parts: Parts,
   ctx: Context,
   browserMessage: UpstreamReply,
-  expected: Expectation & { read(incoming: Incoming): Result },
+  expected: Expectation & { read(incoming: IncomingSaml): Result },
 ): Promise<Result> {
   let entityId: string | undefined;
   try {

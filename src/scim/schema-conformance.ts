@@ -3,24 +3,24 @@ import { entriesOf, flagOf, isObject, valueOf, type JsonObject } from './attribu
 import { partOf, resolve, type Attribute } from './schema.ts';
 
 /** Is told of each name that the schema lacks, and of each attribute whose value cannot be given its type. */
-export type Unfit = (what: string | Attribute) => void;
+export type OnInvalid = (what: string | Attribute) => void;
 
 /** The attributes in the spelling, the place and the types that the schema gives them, without nulls. */
-export function conformedParts(parent: Attribute, given: JsonObject, unfit: Unfit): JsonObject {
+export function conformedParts(parent: Attribute, given: JsonObject, onInvalid: OnInvalid): JsonObject {
   const parts: JsonObject = {};
   for (const [name, value] of entriesOf(given)) {
     const path = resolve(parent, name);
     if (!path) {
-      if (value !== null) unfit(name);
+      if (value !== null) onInvalid(name);
       continue;
     }
     const [attribute, ...below] = path;
     if (!attribute) {
-      if (isObject(value)) Object.assign(parts, conformedParts(parent, value, unfit));
+      if (isObject(value)) Object.assign(parts, conformedParts(parent, value, onInvalid));
       continue;
     }
     const nested = below.reduceRight<Json>((inner, part) => ({ [part.name]: inner }), value);
-    const [earlier, next] = [parts[attribute.name], conformed(attribute, nested, unfit) ?? null];
+    const [earlier, next] = [parts[attribute.name], conformed(attribute, nested, onInvalid) ?? null];
     if (next === null) continue;
     parts[attribute.name] = isObject(earlier) && isObject(next) ? { ...earlier, ...next } : next;
   }
@@ -28,34 +28,34 @@ export function conformedParts(parent: Attribute, given: JsonObject, unfit: Unfi
 }
 
 /** Null for no value, and undefined for one that is unfit. */
-export function conformed(attribute: Attribute, given: Json, unfit: Unfit): Json | undefined {
+export function conformed(attribute: Attribute, given: Json, onInvalid: OnInvalid): Json | undefined {
   if (given === null) return null;
-  if (!attribute.multiValued) return conformedItem(attribute, given, unfit);
-  return withOnePrimary([given].flat().flatMap((item) => conformedItem(attribute, item, unfit) ?? []));
+  if (!attribute.multiValued) return conformedItem(attribute, given, onInvalid);
+  return withOnePrimary([given].flat().flatMap((item) => conformedItem(attribute, item, onInvalid) ?? []));
 }
 
-export function conformedItem(attribute: Attribute, given: Json, unfit: Unfit): Json | undefined {
-  const value = withType(attribute, given, unfit);
-  if (value === undefined) unfit(attribute);
+export function conformedItem(attribute: Attribute, given: Json, onInvalid: OnInvalid): Json | undefined {
+  const value = withType(attribute, given, onInvalid);
+  if (value === undefined) onInvalid(attribute);
   return value;
 }
 
-function withType(attribute: Attribute, given: Json, unfit: Unfit): Json | undefined {
+function withType(attribute: Attribute, given: Json, onInvalid: OnInvalid): Json | undefined {
   if (given === null) return null;
   // Entra has sent single values as `[{ "value": … }]`.
   if (Array.isArray(given))
-    return given.length > 1 ? undefined : withType(attribute, given[0] ?? null, unfit);
+    return given.length > 1 ? undefined : withType(attribute, given[0] ?? null, onInvalid);
   if (attribute.type === 'complex') {
     if (given === '') return null;
     // Entra sends a manager as the bare id.
     const main = partOf(attribute, 'value') ?? partOf(attribute, 'formatted');
     const object = isObject(given) ? given : main && { [main.name]: given };
-    const parts = object && conformedParts(attribute, object, unfit);
+    const parts = object && conformedParts(attribute, object, onInvalid);
     return parts && Object.keys(parts).length === 0 ? null : parts;
   }
   if (isObject(given)) {
     const inner = valueOf(given, 'value');
-    return inner === undefined ? undefined : withType(attribute, inner, unfit);
+    return inner === undefined ? undefined : withType(attribute, inner, onInvalid);
   }
   if (attribute.type === 'boolean') return flagOf(given);
   // The parser has already rounded a longer number.
