@@ -9,7 +9,7 @@ import type { BrowserMessage, Json } from '../services.ts';
 import { withCurrentKeys, type Idp, type IdpSource } from './idp.ts';
 import { useOnce } from './replay.ts';
 import { nameIdIn } from './response/name-id.ts';
-import { checkDestination, checkIssuer, checkPeriod, checkVersion } from './response/profile.ts';
+import { checkDestination, checkIssuer, checkPeriod, checkVersion } from './response/web-sso-checks.ts';
 import type { SamlConfig } from './schema.ts';
 import type { ServiceProvider } from './service-provider.ts';
 import { keysToEnd, sessionStateSchema } from './upstream-session.ts';

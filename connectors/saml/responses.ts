@@ -8,8 +8,14 @@ import { withCurrentKeys, type IdpSource } from './idp.ts';
 import type { SentRequest } from './login-request.ts';
 import { refuseIfUsed, useOnce } from './replay.ts';
 import type { Assertion } from './response/assertion.ts';
-import { Opener, type Delivery } from './response/opener.ts';
-import { answeredRequest, checkDelivery, checkLogin, checkParties, type Opened } from './response/profile.ts';
+import { VerificationDispatcher, type Delivery } from './response/verification-dispatcher.ts';
+import {
+  answeredRequest,
+  checkDelivery,
+  checkLogin,
+  checkParties,
+  type VerifiedResponse,
+} from './response/web-sso-checks.ts';
 import type { SamlConfig } from './schema.ts';
 import type { ServiceProvider } from './service-provider.ts';
 import { sessionOf } from './upstream-session.ts';
@@ -42,7 +48,7 @@ function refusedWith(advice: string | undefined, { code, message, fields }: Fail
  * would learn whether changed cipher text still gives XML, and so could read it. Those get that failure's `advice`.
  */
 async function judged<Result>(
-  { malleable }: Opened,
+  { malleable }: VerifiedResponse,
   advice: string | undefined,
   note: Note,
   check: () => Promise<Result>,
@@ -71,27 +77,27 @@ interface ResponseParts {
   sp: Pick<ServiceProvider, 'entityId' | 'existingKeyPair'>;
 }
 
-type Verified = Opened & { idpEntityId: string | undefined };
+type VerifiedForIdp = VerifiedResponse & { idpEntityId: string | undefined };
 
 /** The three uses of a response: to finish a login, to open an app from a tile, and to be explained. */
 export class Responses {
-  readonly #opener: Opener;
+  readonly #dispatcher: VerificationDispatcher;
   readonly #groups: GroupReader;
   #warnedOfSha1 = false;
 
   constructor(private readonly parts: ResponseParts) {
-    this.#opener = parts.context.shared(Opener);
+    this.#dispatcher = parts.context.shared(VerificationDispatcher);
     this.#groups = new GroupReader(parts.config, parts.context);
   }
 
   async finish(reply: UpstreamReply, sent: SentRequest, request: LoginRequest, note: Note): Promise<SignIn> {
     const { config, context } = this.parts;
-    const opened = await this.#open(this.#opener.answer(reply), note);
-    const { assertion } = opened;
-    await judged(opened, undefined, note, async () => {
-      this.#checkParties(opened);
-      if (answeredRequest(opened) !== sent.id) await refuseIfUsed(context.memory, assertion.id);
-      await this.#accept(opened, sent.id);
+    const response = await this.#verify(this.#dispatcher.answer(reply), note);
+    const { assertion } = response;
+    await judged(response, undefined, note, async () => {
+      this.#checkParties(response);
+      if (answeredRequest(response) !== sent.id) await refuseIfUsed(context.memory, assertion.id);
+      await this.#accept(response, sent.id);
     });
 
     const authTime = authTimeOf(assertion, sent, config.clockSkew);
@@ -112,8 +118,8 @@ export class Responses {
   async unsolicited(reply: UpstreamReply, note: Note): Promise<{ clientId: string } | undefined> {
     const { context, source } = this.parts;
     try {
-      const opened = await this.#open(await this.#opener.unsolicited(reply), note);
-      return await judged(opened, TILE_ADVICE, note, () => this.#acceptTile(opened));
+      const response = await this.#verify(await this.#dispatcher.unsolicited(reply), note);
+      return await judged(response, TILE_ADVICE, note, () => this.#acceptTile(response));
     } catch (error) {
       if (!(error instanceof Failure) || error.advice) throw error;
       if (error.fields.malleable) throw refusedWith(TILE_ADVICE, error);
@@ -126,20 +132,20 @@ export class Responses {
 
   async inspect(xml: string, note: Note): Promise<Identity> {
     const { config } = this.parts;
-    const opened = await this.#open(this.#opener.captured(xml), note);
-    this.#checkParties(opened);
-    checkLogin(opened, config.redirectURI);
-    const { assertion } = opened;
+    const response = await this.#verify(this.#dispatcher.captured(xml), note);
+    this.#checkParties(response);
+    checkLogin(response, config.redirectURI);
+    const { assertion } = response;
     const person = personOf(assertion, config);
     return identityOf(person, assertion, await this.#groups.read(assertion, true, note));
   }
 
-  async #open(delivery: Delivery, note: Note): Promise<Verified> {
+  async #verify(delivery: Delivery, note: Note): Promise<VerifiedForIdp> {
     const { xml } = delivery;
     const { config, source, sp } = this.parts;
     const decryptionKey = xml.includes('EncryptedData') ? (await sp.existingKeyPair())?.key : undefined;
     const { idp, verified } = await withCurrentKeys(source, ({ entityId, keys }) =>
-      delivery.open({
+      delivery.verify({
         xml,
         issuer: entityId,
         decryptionKey,
@@ -165,16 +171,16 @@ export class Responses {
     return { ...verified, idpEntityId: idp.entityId };
   }
 
-  #checkParties(opened: Verified): void {
-    checkParties(opened, { issuer: opened.idpEntityId, audience: this.parts.sp.entityId });
+  #checkParties(response: VerifiedForIdp): void {
+    checkParties(response, { issuer: response.idpEntityId, audience: this.parts.sp.entityId });
   }
 
-  async #acceptTile(opened: Verified): Promise<{ clientId: string }> {
+  async #acceptTile(response: VerifiedForIdp): Promise<{ clientId: string }> {
     const { config, context } = this.parts;
-    this.#checkParties(opened);
-    const answered = answeredRequest(opened);
+    this.#checkParties(response);
+    const answered = answeredRequest(response);
     if (answered !== undefined) {
-      await refuseIfUsed(context.memory, opened.assertion.id);
+      await refuseIfUsed(context.memory, response.assertion.id);
       throw new Failure(
         'bad_request',
         'saml_no_such_login',
@@ -196,7 +202,7 @@ export class Responses {
         },
       );
     }
-    await this.#accept(opened, undefined).catch((error: unknown) => {
+    await this.#accept(response, undefined).catch((error: unknown) => {
       if (!(error instanceof Failure) || error.kind !== 'refused' || error.advice) throw error;
       // Advice also marks this refusal as the one to report, among connectors that share the IdP.
       throw refusedWith(TILE_ADVICE, error);
@@ -204,12 +210,12 @@ export class Responses {
     return { clientId: config.idpInitiated.client };
   }
 
-  async #accept(opened: Opened, requestId: string | undefined): Promise<void> {
+  async #accept(response: VerifiedResponse, requestId: string | undefined): Promise<void> {
     const { config, context } = this.parts;
-    checkLogin(opened, config.redirectURI);
+    checkLogin(response, config.redirectURI);
     const clock = { now: context.now(), skew: config.clockSkew };
-    const until = checkDelivery(opened, config.redirectURI, requestId, clock);
-    await useOnce(context.memory, opened.assertion.id, until);
+    const until = checkDelivery(response, config.redirectURI, requestId, clock);
+    await useOnce(context.memory, response.assertion.id, until);
   }
 
   #warnOfSha1(): void {

@@ -1,7 +1,7 @@
 import { parentPort } from 'node:worker_threads';
 import { Failure, messageOf } from '../failure.ts';
-import { perform, type Task } from './response/tasks.ts';
-import type { WorkerAnswer } from './response/thread.ts';
+import { perform, type Task } from './response/parsing-tasks.ts';
+import type { WorkerAnswer } from './response/worker-queue.ts';
 
 async function answer(task: Task): Promise<WorkerAnswer> {
   try {

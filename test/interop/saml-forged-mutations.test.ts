@@ -2,7 +2,7 @@ import { X509Certificate } from 'node:crypto';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { Failure } from '../../connectors/failure.ts';
-import { openResponse } from '../../connectors/saml/response/open.ts';
+import { verifyResponse } from '../../connectors/saml/response/verify-response.ts';
 import { startRig } from '../connectors/saml/support.ts';
 import { SAML_MIRA } from '../support/saml-idp.ts';
 import { DSIG, SAML } from '../support/saml-messages.ts';
@@ -132,7 +132,7 @@ test.each(SIGNED)(
       id: '_request',
     });
     const trust = { keys: [new X509Certificate(idp.keys.certificate)] };
-    const open = (xml) => openResponse({ xml, issuer: idp.entityId, trust });
+    const open = (xml) => verifyResponse({ xml, issuer: idp.entityId, trust });
     const { assertion } = await open(original);
     const accepted = new Set([original]);
 

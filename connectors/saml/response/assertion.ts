@@ -2,7 +2,7 @@ import type { KeyObject } from 'node:crypto';
 import { attributeOf, issuerOf, textOf, timeOf, type Element } from '../../kit/saml/element.ts';
 import { BEARER, NS } from '../../kit/saml/names.ts';
 import { attributeValuesOf, type AttributeValues } from './attribute-values.ts';
-import { all, one } from './children.ts';
+import { all, one } from './assertion-children.ts';
 import { nameIdIn, type NameId } from './name-id.ts';
 
 export interface Period {

@@ -2,7 +2,7 @@ import type { KeyObject } from 'node:crypto';
 import { attributeOf, is, type Element } from '../../kit/saml/element.ts';
 import { NS } from '../../kit/saml/names.ts';
 import { mismatch } from '../../kit/saml/refusal.ts';
-import { all } from './children.ts';
+import { all } from './assertion-children.ts';
 import { decryptElement } from './decrypt.ts';
 
 export interface AttributeValues {

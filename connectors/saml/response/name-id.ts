@@ -1,7 +1,7 @@
 import type { KeyObject } from 'node:crypto';
 import type { Element } from '../../kit/saml/element.ts';
 import { mismatch } from '../../kit/saml/refusal.ts';
-import { one } from './children.ts';
+import { one } from './assertion-children.ts';
 import { decryptElement } from './decrypt.ts';
 
 export type NameId = {

@@ -6,7 +6,7 @@ import type { Assertion, Bearer, Period } from './assertion.ts';
 // The rules of the Web Browser SSO profile (SAML Profiles 4.1.4.2 and 4.1.4.3).
 
 /** A response whose signatures hold. */
-export interface Opened {
+export interface VerifiedResponse {
   /** Unsigned if only the assertion is signed. So it may refuse a response, and never vouch for one. */
   envelope: Record<'version' | 'issuer' | 'destination' | 'inResponseTo', string | undefined>;
   assertion: Assertion;
@@ -78,7 +78,7 @@ function checkAudience({ audiences }: Assertion, ours: string): void {
 }
 
 /** That this is from our IdP, for us. */
-export function checkParties({ envelope, assertion }: Opened, { issuer, audience }: Parties): void {
+export function checkParties({ envelope, assertion }: VerifiedResponse, { issuer, audience }: Parties): void {
   checkVersion(envelope.version);
   checkVersion(assertion.version);
   checkIssuer(assertion.issuer, issuer);
@@ -87,7 +87,7 @@ export function checkParties({ envelope, assertion }: Opened, { issuer, audience
 }
 
 /** The other checks that hold at any time: that this is a login, sent to our address. */
-export function checkLogin({ envelope, assertion }: Opened, acsUrl: string): void {
+export function checkLogin({ envelope, assertion }: VerifiedResponse, acsUrl: string): void {
   checkDestination(envelope.destination, acsUrl);
   const { bearers, unmetConditions, logins } = assertion;
   if (unmetConditions.length > 0) {
@@ -112,13 +112,13 @@ export function checkLogin({ envelope, assertion }: Opened, acsUrl: string): voi
 }
 
 /** The request that a response claims to answer, if any. */
-export function answeredRequest({ envelope, assertion }: Opened): string | undefined {
+export function answeredRequest({ envelope, assertion }: VerifiedResponse): string | undefined {
   return assertion.bearers.find(({ inResponseTo }) => inResponseTo)?.inResponseTo ?? envelope.inResponseTo;
 }
 
 /** The confirmations that are for us and answer this request. `requestId` is undefined for a tile click. */
 function bearersFor(
-  { envelope, assertion }: Opened,
+  { envelope, assertion }: VerifiedResponse,
   acsUrl: string,
   requestId: string | undefined,
 ): Bearer[] {
@@ -136,14 +136,14 @@ function bearersFor(
 
 /** Checks that the response answers this request now. Gives the time from which it would be refused. */
 export function checkDelivery(
-  opened: Opened,
+  response: VerifiedResponse,
   acsUrl: string,
   requestId: string | undefined,
   clock: Clock,
 ): number {
-  const { assertion } = opened;
+  const { assertion } = response;
   const { issuedAt } = assertion;
-  const bearers = bearersFor(opened, acsUrl, requestId).filter(
+  const bearers = bearersFor(response, acsUrl, requestId).filter(
     ({ notOnOrAfter }) => notOnOrAfter !== undefined,
   );
   const [bearer] = bearers.toSorted((a, b) => (b.notOnOrAfter ?? 0) - (a.notOnOrAfter ?? 0));

@@ -7,11 +7,11 @@ import { mismatch } from '../../kit/saml/refusal.ts';
 import { verifyEnveloped, type Signed } from '../../kit/saml/verify.ts';
 import { readAssertion } from './assertion.ts';
 import { decryptedXml, decryptionFailure, soleContent, usesCbc } from './decrypt.ts';
-import { checkIssuer, checkVersion, type Opened } from './profile.ts';
-import { checkAssertionShape, soleAssertion } from './shape.ts';
+import { checkIssuer, checkVersion, type VerifiedResponse } from './web-sso-checks.ts';
+import { checkAssertionShape, soleAssertion } from './allowed-elements.ts';
 
-/** A response, with what one connector would open it by. */
-export interface Sealed {
+/** A response, with what one connector would verify it by. */
+export interface UnverifiedResponse {
   xml: string;
   issuer: string | undefined;
   trust: Trust | 'insecureSkipSignatureValidation';
@@ -41,26 +41,35 @@ export function hidingCause<Result>(malleable: boolean, decrypting: Promise<Resu
   });
 }
 
-function signatureOf(source: Source, element: Element, { trust }: Sealed): Signed | undefined {
+function signatureOf(source: Source, element: Element, { trust }: UnverifiedResponse): Signed | undefined {
   return typeof trust === 'string' ? undefined : verifyEnveloped(source, element, trust);
 }
 
 /** `covered` is the same assertion, as read from a signature around it. */
-function verified(source: Source, raw: Element, covered: Element | undefined, sealed: Sealed): Found {
-  const signature = signatureOf(source, raw, sealed);
+function verified(
+  source: Source,
+  raw: Element,
+  covered: Element | undefined,
+  unverified: UnverifiedResponse,
+): Found {
+  const signature = signatureOf(source, raw, unverified);
   if (covered) return { element: covered, signature };
   if (signature) return { element: parseCanonical(signature.bytes), signature };
-  if (sealed.trust === 'insecureSkipSignatureValidation') return { element: raw, signature };
+  if (unverified.trust === 'insecureSkipSignatureValidation') return { element: raw, signature };
   throw unsigned();
 }
 
-async function decrypted(holder: Element, responseSigned: boolean, sealed: Sealed): Promise<Found> {
-  const xml = await decryptedXml(holder, sealed.decryptionKey);
+async function decrypted(
+  holder: Element,
+  responseSigned: boolean,
+  unverified: UnverifiedResponse,
+): Promise<Found> {
+  const xml = await decryptedXml(holder, unverified.decryptionKey);
   try {
     return withSource(xml, (source) => {
       const raw = soleContent(source.root, 'Assertion');
       checkAssertionShape(raw);
-      return verified(source, raw, responseSigned ? raw : undefined, sealed);
+      return verified(source, raw, responseSigned ? raw : undefined, unverified);
     });
   } catch (error) {
     // A signed response cannot have been altered to learn from our answer.
@@ -69,19 +78,19 @@ async function decrypted(holder: Element, responseSigned: boolean, sealed: Seale
 }
 
 /** Checks the shape, then every signature, and reads the assertion from the bytes that were signed. */
-export async function openResponse(sealed: Sealed): Promise<Opened> {
-  const { response, outer, content } = withSource(sealed.xml, (source) => {
+export async function verifyResponse(unverified: UnverifiedResponse): Promise<VerifiedResponse> {
+  const { response, outer, content } = withSource(unverified.xml, (source) => {
     const raw = soleAssertion(source.root);
     // Before the signature, so that another IdP's response is called that.
-    for (const claimed of claimedIssuers(source.root, raw)) checkIssuer(claimed, sealed.issuer);
+    for (const claimed of claimedIssuers(source.root, raw)) checkIssuer(claimed, unverified.issuer);
 
-    const signature = signatureOf(source, source.root, sealed);
+    const signature = signatureOf(source, source.root, unverified);
     const root = signature ? parseCanonical(signature.bytes) : source.root;
     const covered = signature && soleAssertion(root);
     // Exclusive canonical XML drops the declarations that only the plain text uses.
     const found =
       raw.name === 'Assertion'
-        ? verified(source, raw, covered, sealed)
+        ? verified(source, raw, covered, unverified)
         : { holder: { ...(covered ?? raw), namespaces: raw.namespaces } };
     return { response: root, outer: signature, content: found };
   });
@@ -90,7 +99,7 @@ export async function openResponse(sealed: Sealed): Promise<Opened> {
   if (encrypted) checkVersion(attributeOf(response, 'Version'));
   const malleable = encrypted && !outer && usesCbc(content.holder);
   const { element, signature } = encrypted
-    ? await hidingCause(malleable, decrypted(content.holder, Boolean(outer), sealed))
+    ? await hidingCause(malleable, decrypted(content.holder, Boolean(outer), unverified))
     : content;
   return {
     envelope: {
@@ -99,7 +108,7 @@ export async function openResponse(sealed: Sealed): Promise<Opened> {
       destination: attributeOf(response, 'Destination'),
       inResponseTo: attributeOf(response, 'InResponseTo'),
     },
-    assertion: await readAssertion(element, sealed.decryptionKey),
+    assertion: await readAssertion(element, unverified.decryptionKey),
     protection: {
       responseSigned: Boolean(outer),
       assertionSigned: Boolean(signature),

@@ -3,7 +3,7 @@ import { Worker } from 'node:worker_threads';
 import { Failure, messageOf, type FailureKind } from '../../failure.ts';
 import { FairQueue } from '../../kit/fair-queue.ts';
 import type { Fields } from '../../services.ts';
-import type { Results, Task } from './tasks.ts';
+import type { Results, Task } from './parsing-tasks.ts';
 
 type Result = Results[Task['type']];
 
@@ -20,7 +20,7 @@ const MAX_WAITING = 64;
 const IDLE_MS = 60_000;
 
 /** Performs one task at a time, on a thread that lives only while it is needed. */
-export class Thread {
+export class WorkerQueue {
   readonly #waiting = new FairQueue<Job>(MAX_WAITING);
   #running: Job | undefined;
   #worker: Worker | undefined;

@@ -4,19 +4,19 @@ import { attributeOf } from '../../kit/saml/element.ts';
 import { withSource } from '../../kit/saml/parse.ts';
 import { checkSigner, claimedSignature, type ClaimedSignature } from '../../kit/saml/verify.ts';
 import { contentKeyOf, usesCbc, wrappedKeysOf } from './decrypt.ts';
-import { claimedIssuers, hidingCause, unsigned, type Sealed } from './open.ts';
-import { checkIssuer, checkVersion } from './profile.ts';
-import { soleAssertion } from './shape.ts';
+import { claimedIssuers, hidingCause, unsigned, type UnverifiedResponse } from './verify-response.ts';
+import { checkIssuer, checkVersion } from './web-sso-checks.ts';
+import { soleAssertion } from './allowed-elements.ts';
 
 /** What tells a connector, without parsing, that a response is not its own. It refuses, and never vouches. */
-export interface Sketch {
+export interface ResponseSummary {
   issuers: string[];
   /** The outermost one. */
   signature: ClaimedSignature | undefined;
   encrypted: { wrappedKeys: string[]; malleable: boolean } | undefined;
 }
 
-export function sketchResponse(xml: string): Sketch {
+export function summariseResponse(xml: string): ResponseSummary {
   return withSource(xml, (source) => {
     const { root } = source;
     const content = soleAssertion(root);
@@ -31,10 +31,10 @@ export function sketchResponse(xml: string): Sketch {
   });
 }
 
-/** Throws what opening the response would, if it is from another IdP or for another key. */
-export async function checkSketch(
-  { issuers, signature, encrypted }: Sketch,
-  { issuer, decryptionKey }: Sealed,
+/** Throws what verifying the response would, if it is from another IdP or for another key. */
+export async function precheck(
+  { issuers, signature, encrypted }: ResponseSummary,
+  { issuer, decryptionKey }: UnverifiedResponse,
   trust: Trust,
 ): Promise<void> {
   for (const claimed of issuers) checkIssuer(claimed, issuer);
