@@ -55,7 +55,9 @@ function signatureAt(xml: string, path: number[]): Element {
   return signature;
 }
 
-function signedReferences(signature: Element, text: string, { key, method }: AcceptedSignature): string[] {
+function signedReferences({ xml, path, key, method }: AcceptedSignature): string[] {
+  const text = plainSyntax(withoutDeclaration(xml));
+  const signature = signatureAt(withoutDeclaration(xml), path);
   const verifier = new Verifier({
     // Its own RSA-PSS takes only PEM, which costs more to read than a signature does to check.
     publicCert: method.scheme === 'pss' ? key.export({ type: 'spki', format: 'pem' }) : key,
@@ -81,11 +83,9 @@ function disagreement(objection: string): Failure {
 
 /** Throws unless xml-crypto finds that the same key signed the same bytes, and nothing else. */
 export function confirmWithXmlCrypto(accepted: AcceptedSignature): void {
-  const xml = withoutDeclaration(accepted.xml);
-  const text = plainSyntax(xml);
   let references: string[];
   try {
-    references = signedReferences(signatureAt(xml, accepted.path), text, accepted);
+    references = signedReferences(accepted);
   } catch (error) {
     throw disagreement(messageOf(error));
   }

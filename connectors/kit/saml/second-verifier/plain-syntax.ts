@@ -1,17 +1,26 @@
-import { malformed } from '../refusal.ts';
-
 /** xml-crypto's parser searches the document once for each. A response has about 40. */
 const MAX_ELEMENT_NAMES = 256;
 
 const MARKUP = /<!--.*?-->|<\?.*?\?>|<!\[CDATA\[(.*?)\]\]>|<\/([^ \t\n>]+)[ \t\n]*>/gs;
+
+const TAG = /<[^"'>]*(?:(?:"[^"]*"|'[^']*')[^"'>]*)*>/g;
+const QUOTED = /"[^"]*"|'[^']*'/g;
+
+/** On a name with a character beyond U+FFFF, or on this attribute, its parser prints an error and guesses. */
+const UNREADABLE_NAME = /[\ud800-\udbff]|[ \t\n]hasOwnProperty[ \t\n=]/;
+
+function hasUnreadableName(xml: string): boolean {
+  const tags = UNREADABLE_NAME.test(xml) ? xml.match(TAG) : undefined;
+  return tags?.some((tag) => UNREADABLE_NAME.test(tag.replace(QUOTED, ''))) ?? false;
+}
 
 const reference = (character: string): string => `&#${character.charCodeAt(0)};`;
 
 export const withXml10LineEnds = (xml: string): string => xml.replace(/\r\n?/g, '\n');
 
 /**
- * Spells well-formed XML so that xml-crypto reads it rightly and in linear time. What a reference covers stays
- * the same, and a mistake here could only make a digest fail.
+ * Spells well-formed XML so that xml-crypto reads it rightly and in linear time, and throws where no spelling
+ * helps. What a reference covers stays the same, and a mistake here could only make a digest fail.
  *
  * - Its parser takes U+0085 and U+2028 for line ends, and is slow on U+2029. They become references, so CDATA
  *   becomes text.
@@ -25,9 +34,7 @@ export function plainSyntax(xml: string): string {
     names.add(name);
     return `</${name}>`;
   });
-  if (names.size > MAX_ELEMENT_NAMES) {
-    const message = `the XML has more than ${MAX_ELEMENT_NAMES} different names of elements`;
-    throw malformed('saml_too_many_names', message, { limit: MAX_ELEMENT_NAMES });
-  }
+  if (names.size > MAX_ELEMENT_NAMES) throw new Error(`the elements have over ${MAX_ELEMENT_NAMES} names`);
+  if (hasUnreadableName(plain)) throw new Error('it cannot read the name of an element or an attribute');
   return plain.replace(/[\x85\u2028\u2029]/g, reference);
 }
