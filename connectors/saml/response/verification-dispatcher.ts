@@ -13,8 +13,8 @@ export interface Delivery {
   verify(unverified: UnverifiedResponse): Promise<VerifiedResponse>;
 }
 
-/** About 200 groups. Anything larger would hold up other requests for too long. */
-const MAX_INLINE_CHARACTERS = 24 * 1024;
+/** About 100 groups. Anything larger would hold up other requests for too long. */
+const MAX_INLINE_CHARACTERS = 12 * 1024;
 
 function postedXml(reply: UpstreamReply): string {
   if (reply.method === 'POST') return carriedXml(reply, 'SAMLResponse');
