@@ -81,6 +81,16 @@ describe('attributes', () => {
     const user = { nameId: 'mira-1', attributes: { groups } };
     expect((await claimsOf({ user, signed: 'both' })).groups).toEqual(groups);
   });
+
+  test.each([
+    ['text', 'a\u2028\r\u0085\u2029&lt;!--&amp;'],
+    ['CDATA', '<![CDATA[a\u2028\r\u0085\u2029<!--&]]>'],
+  ])("XML 1.1's line ends are none, when written raw in %s", async (_, written) => {
+    const groups = ['a\u2028\n\u0085\u2029<!--&'];
+    const tamper = swap(/(?<=<saml:AttributeValue>)[^<]+/, () => written);
+    const user = { nameId: 'mira-1', attributes: { groups } };
+    expect((await claimsOf({ user, signed: 'both', tamper })).groups).toEqual(groups);
+  });
 });
 
 test('the audience spn:fleet suits the entity ID fleet', async () => {
@@ -145,6 +155,39 @@ test.each([
   ],
   ['the enveloped transform alone', { signing: { transforms: ENVELOPED } }],
   ['a reference to the whole document', { signed: 'response', signing: { uri: '' } }],
+  // xml-crypto, left to itself, refuses each of the following.
+  [
+    'C14N 1.1, which inherits xml:lang and not xml:id',
+    {
+      edit: swap(' ID=', ' xml:lang="en" xml:id="a" xml:base="urn:a"$&'),
+      signing: { canonicalization: 'http://www.w3.org/2006/12/xml-c14n11#WithComments' },
+    },
+  ],
+  [
+    'prefixes in both cases, and a namespace that begins another',
+    { edit: swap('<saml:Subject', '$& xmlns:a="urn:a" xmlns:Z="urn:ab" a:z="" Z:a=""') },
+  ],
+  [
+    'a declaration of the prefix xml',
+    {
+      signing: { canonicalization: INCLUSIVE },
+      tamper: swap(' ID=', ' xmlns:xml="http://www.w3.org/XML/1998/namespace"$&'),
+    },
+  ],
+  [
+    'markup in a signed comment',
+    {
+      signing: {
+        canonicalization: `${EXCLUSIVE}WithComments`,
+        transforms: `<!-- <a> & b -->${ENVELOPED}`,
+      },
+    },
+  ],
+  ['a space in the last end tag of a name', { tamper: swap(/(.*<\/saml:AttributeValue)>/s, '$1 >') }],
+  [
+    'an instruction before a whole signed document',
+    { signed: 'response', signing: { uri: '' }, tamper: (xml) => `<?a b?>${xml}` },
+  ],
 ])('%s', async (_, variant) => {
   expect(await claimsOf(variant)).toMatchObject(MIRA);
 });

@@ -141,6 +141,7 @@ test('a LogoutRequest that is unsigned, forged or stale ends nothing', async () 
   for (const [cause, fault] of [
     ['saml_unsigned_request', { key: null }],
     ['saml_unknown_key', { key: stranger.key }],
+    ['saml_verifiers_disagree', { binding: 'post', ID: "_a'b" }],
     ['saml_stale_request', { IssueInstant: past }],
     ['saml_stale_request', { NotOnOrAfter: past }],
     ['saml_wrong_version', { Version: '1.1' }],

@@ -111,6 +111,13 @@ describe.each(['redirect', 'post'])('a request by %s', (binding) => {
   });
 });
 
+test('a posted request whose signature only xml-crypto refuses is refused', async () => {
+  expect(refusalOf(await strict.signIn({ binding: 'post', ID: "_a'b" })).cause).toBe(
+    'saml_verifiers_disagree',
+  );
+  expect((await strict.signIn({ binding: 'post', ID: '_ab' })).status).toEqual(['Success']);
+});
+
 test('ForceAuthn passes a session by and asks the upstream to prompt; with IsPassive it cannot', async () => {
   const browser = new Browser();
   await wiki.signIn({ browser });

@@ -101,6 +101,9 @@ describe('a logout that begins at the IdP', () => {
     const signed = signWithXmlCrypto(idp.logoutRequest(broker.issuer), 'LogoutRequest', idp.keys);
     expect(broker.failureOf(await post(swap('mira-1', 'noah-2')(signed))).cause).toBe('saml_digest_mismatch');
     expect(broker.failureOf(await post(idp.logoutRequest(broker.issuer))).cause).toBe('saml_unsigned');
+    // Ours ignores what is in a KeyInfo, and xml-crypto refuses a second copy of the signature.
+    const doubled = swap('<ds:KeyInfo>', `$&${/<ds:Signature .*<\/ds:Signature>/.exec(signed)[0]}`)(signed);
+    expect(broker.failureOf(await post(doubled)).cause).toBe('saml_verifiers_disagree');
     expect(await session.isLive()).toBe(true);
     await post(signed);
     expect(await session.isLive()).toBe(false);
