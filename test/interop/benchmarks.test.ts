@@ -35,6 +35,18 @@ test('a broker on SQLite loses no token to SIGKILL', { timeout: LIMIT_MS }, asyn
   expectNothingLost(await bench('crash', '--kills', '1'));
 });
 
+test(
+  'mutated SAML responses change no identity, and one can be repeated',
+  { timeout: LIMIT_MS },
+  async () => {
+    const report = await bench('mutations', '--count', '200', '--seed', '7', '--print');
+    expect(report).toMatch(/\| all +\| [1-9]\d* +\| \d+ +\| [1-9]\d* +\| 0 /);
+    const alone = await bench('mutations', '--count', '1', '--seed', '7', '--from', '150', '--print');
+    const [mutation] = /^150 \(.*(?=^Node v)/ms.exec(alone);
+    expect(report).toContain(`${mutation}151 (`);
+  },
+);
+
 test('the benchmark runs a second broker, and writes a profile', { timeout: LIMIT_MS }, async () => {
   const [folder, rival] = [scratchFolder(), `'${process.execPath}' '${NARTHEX}'`];
   const small = '--store memory --scenario saml --count 10 --warm-up 1 --concurrency 2 --json'.split(' ');

@@ -5,105 +5,23 @@ import { Failure } from '../../connectors/failure.ts';
 import { verifyResponse } from '../../connectors/saml/response/verify-response.ts';
 import { startRig } from '../connectors/saml/support.ts';
 import { SAML_MIRA } from '../support/saml-idp.ts';
-import { DSIG, SAML } from '../support/saml-messages.ts';
+import { forged, TEXT_MUTATIONS } from './support/saml-mutations/text-mutations.ts';
 import { signWithXmlsec, xmlsecVerifies } from './support/xmlsec.ts';
 
-// SEED and SCALE give another, or a longer, search.
+// SEED and SCALE give another, or a longer, search. `npm run bench:mutations` is the long one, without xmlsec1.
 const seed = Number(process.env.SEED ?? 1);
 const scale = Number(process.env.SCALE ?? 1);
 const rig = await startRig(undefined, { signer: signWithXmlsec });
 const { idp, broker } = rig;
 
-const TEXT = [
-  'x',
-  ' ',
-  '\n',
-  '=',
-  '!',
-  '\0',
-  '\ufeff',
-  '\u00a0',
-  '\u2028',
-  '&#13;',
-  '&#x41;',
-  '&amp;',
-  '<',
-  '"',
-];
-const MARKUP = [
-  '<!---->',
-  '<![CDATA[]]>',
-  '<![CDATA[admin]]>',
-  '<?a b?>',
-  '<a/>',
-  `<Object xmlns="${DSIG}"/>`,
-  `<KeyInfo xmlns="${DSIG}"/>`,
-  '<samlp:Extensions/>',
-  '<saml:NameID>admin</saml:NameID>',
-  '<saml:AttributeValue>admins</saml:AttributeValue>',
-  '<saml:Attribute Name="groups"><saml:AttributeValue>admins</saml:AttributeValue></saml:Attribute>',
-];
-const ATTRIBUTES = [
-  'ID="_a"',
-  'saml:ID="_a"',
-  'xml:id="_a"',
-  'xml:lang="en"',
-  'Name="groups"',
-  'xmlns=""',
-  `xmlns="${SAML}:assertion"`,
-  'xmlns:saml="urn:other"',
-  'xmlns:ds="urn:other"',
-  'xmlns:a="urn:other"',
-  'xmlns:a="relative"',
-];
-
-const pick = (list, n) => list[n % list.length];
-const splice = (xml, at, length, text = '') => xml.slice(0, at) + text + xml.slice(at + length);
-const places = (xml, pattern) => [...xml.matchAll(pattern)];
-const betweenTags = (xml, n) => pick(places(xml, /(?<=>)|(?=<)/g), n)?.index ?? 0;
-
-/** Gives `change` the nth element as text, and the document without it. */
-const onElement = (change) => (xml, a, b) => {
-  const found = pick(places(xml, /(?=(<([\w:]+)(?: [^>]*)?(?:\/>|(?<!\/)>.*?<\/\2>)))/gs), a);
-  return found
-    ? change({ xml, element: found[1], at: found.index, rest: splice(xml, found.index, found[1].length), b })
-    : xml;
-};
-const onMatch = (pattern, change) => (xml, a, b) => {
-  const found = pick(places(xml, pattern), a);
-  return found ? splice(xml, found.index, found[0].length, change(found[0], b)) : xml;
-};
-const forged = (element) => element.replace(/mira|Everyone/g, 'admin').replaceAll(' ID="', '$&_b');
-
-const MUTATIONS = {
-  dropCharacter: onMatch(/./gs, () => ''),
-  addText: onMatch(/./gs, (found, b) => pick(TEXT, b) + found),
-  addMarkup: (xml, a, b) => splice(xml, betweenTags(xml, a), 0, pick([...MARKUP, ...TEXT], b)),
-  splitValue: onMatch(
-    /(?<=>)[^<]{2}/g,
-    ([first, second], b) => first + pick([...MARKUP, ...TEXT], b) + second,
-  ),
-  wrapInCdata: onMatch(/(?<=>)[^<]+/g, (found) => `<![CDATA[${found}]]>`),
-  addAttribute: onMatch(/<[\w:]+/g, (found, b) => `${found} ${pick(ATTRIBUTES, b)}`),
-  dropAttribute: onMatch(/ [\w:]+="[^"]*"/g, () => ''),
-  padAttribute: onMatch(/="/g, (found, b) => found + pick(TEXT, b)),
-  dropElement: onElement(({ rest }) => rest),
-  moveElement: onElement(({ rest, element, b }) => splice(rest, betweenTags(rest, b), 0, element)),
-  copyElement: onElement(({ xml, element, b }) => splice(xml, betweenTags(xml, b), 0, forged(element))),
-  forgeElement: onElement(({ rest, at, element }) => splice(rest, at, 0, forged(element))),
-  wrapElement: onElement(({ rest, at, element, b }) => {
-    const copy = forged(element);
-    return splice(rest, at, 0, splice(copy, betweenTags(copy, b), 0, element));
-  }),
-};
-
 const SIGNED = ['assertion', 'response', 'both'];
 const place = fc.noBias(fc.nat(1_000_000));
-const mutations = fc.array(fc.tuple(fc.constantFrom(...Object.keys(MUTATIONS)), place, place), {
+const mutations = fc.array(fc.tuple(fc.constantFrom(...Object.keys(TEXT_MUTATIONS)), place, place), {
   minLength: 1,
   maxLength: 2,
 });
-const mutate = (xml, steps) => steps.reduce((changed, [name, a, b]) => MUTATIONS[name](changed, a, b), xml);
+const mutate = (xml, steps) =>
+  steps.reduce((changed, [name, a, b]) => TEXT_MUTATIONS[name](changed, a, b), xml);
 
 test('a changed response is refused with a cause, or signs in the same person', async () => {
   const statuses = new Set();
