@@ -39,7 +39,8 @@ export interface Downstream<Request = unknown, Client extends App = App> {
   findApp(id: string): Promise<Client | undefined>;
   /** The other apps at which the request's tokens will be good. Throws if one of them no longer agrees to that. */
   findPeers?(app: Client, request: Request): Promise<App[]>;
-  issue(login: AdmittedLogin<Request, Client>): Promise<Issued>;
+  /** `ctx` is the login's last request. Nothing may be sent on it before `Issued.respond`. */
+  issue(login: AdmittedLogin<Request, Client>, ctx: Context): Promise<Issued>;
   /** Whether the app has come for what was issued. */
   wasCollected?(receipt: string): Promise<boolean>;
   /** The protocol's error reply, if it has a way back to the app. */

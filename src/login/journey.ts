@@ -208,13 +208,16 @@ export class Journey {
     const session = await sessions?.join(ctx, login, proof);
     const authentication = session?.authentication ?? proof;
     // A repeat gets a code of its own: the app may have the first, and to redeem one twice revokes its tokens.
-    const issued = await logins.downstreamOf(login).issue({
-      app: login.app,
-      request: login.pending.request,
-      authentication,
-      ...admitted,
-      sessionId: session?.id,
-    });
+    const issued = await logins.downstreamOf(login).issue(
+      {
+        app: login.app,
+        request: login.pending.request,
+        authentication,
+        ...admitted,
+        sessionId: session?.id,
+      },
+      ctx,
+    );
     await session?.commit(issued.logoutState);
     await logins.noteOutcome(login, authentication, issued.receipt).catch((error: unknown) => {
       // A logout that overtook this request has missed its session and its code, so neither may leave.

@@ -1,6 +1,6 @@
 import type { AsymmetricSigningAlgorithm } from 'oidc-provider';
 import type { GrantType } from '../catalog/grant-types.ts';
-import type { OidcConfig as Config } from './config.ts';
+import type { OidcConfig } from './config.ts';
 
 export const PATHS = {
   discovery: '/.well-known/openid-configuration',
@@ -34,12 +34,12 @@ const RESPONSE_TYPES = [
 ];
 
 /** What this config lets clients ask for. Discovery and the endpoints both read it. */
-export interface Offer {
+export interface Capabilities {
   responseTypes: string[];
   grantTypes: GrantType[];
 }
 
-export function offerOf({ oauth2 }: Config): Offer {
+export function capabilitiesOf(oauth2: OidcConfig['oauth2']): Capabilities {
   const isOn = (part: string): boolean =>
     oauth2.responseTypes.some((type) => type === part) &&
     oauth2.grantTypes.includes(part === 'code' ? 'authorization_code' : 'implicit');

@@ -5,6 +5,12 @@ import { encodeSubject } from '../directory/subject.ts';
 
 export type Claims = Record<string, Json>;
 
+/** Those that Dex's scopes and our role rules give. */
+export const STANDARD_CLAIMS = [
+  'iss sub aud azp iat exp jti auth_time nonce at_hash c_hash',
+  'email email_verified name preferred_username groups federated_claims roles role_ids team_roles',
+].flatMap((names) => names.split(' '));
+
 interface Admitted {
   identity: Identity;
   connectorId: string;

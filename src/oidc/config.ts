@@ -7,7 +7,6 @@ import { warning } from '../config/finding.ts';
 import type { KeyTraits } from '../config/key-rules.ts';
 import type { RawKeys } from '../config/raw-keys.ts';
 import { dropEmptyLists } from '../config/raw-keys.ts';
-import type { SessionsConfig } from '../login/config.ts';
 import { journeyKeys, lifetime, loginLifetime } from '../login/config.ts';
 
 /** As in Dex, 0 means no limit. */
@@ -100,7 +99,6 @@ export interface OidcConfig {
   oauth2: z.output<typeof oauth2Section>;
   expiry: z.output<typeof expirySection>;
   signer: z.output<typeof signerSection>;
-  sessions: SessionsConfig | undefined;
 }
 
 /** The file wins over Dex's variable. */

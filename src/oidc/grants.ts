@@ -1,4 +1,5 @@
-import type { Foundation } from './foundation.ts';
+import type { Clock } from '../../connectors/services.ts';
+import type { Store } from '../store/store.ts';
 import { userTag } from '../login/authentication.ts';
 import type { UpstreamTokens } from '../login/upstream-tokens.ts';
 import type { Revocable } from '../login/sign-out.ts';
@@ -38,7 +39,14 @@ export class Grants implements Revocable {
   /** By grant id. Apart from the grant, so that writing one never competes with the next refresh. */
   readonly receipts: Table<Receipt>;
 
-  constructor(private readonly parts: Foundation & { upstreamTokens: UpstreamTokens }) {
+  constructor(
+    private readonly parts: {
+      sessionLifetimeMs: number;
+      store: Store;
+      upstreamTokens: UpstreamTokens;
+      now: Clock;
+    },
+  ) {
     this.table = new Table(parts.store, 'grants', { expiresAt: (grant) => grant.expiresAt, tags: tagsOf });
     this.receipts = new Table(parts.store, 'refresh-receipts', { expiresAt: (receipt) => receipt.expiresAt });
   }
@@ -91,9 +99,9 @@ export class Grants implements Revocable {
 
   /** An upstream token that no grant needs any more is kept only as long as its session could. */
   async #letExpire(sharedId: string): Promise<void> {
-    const { config, now, upstreamTokens } = this.parts;
+    const { sessionLifetimeMs, now, upstreamTokens } = this.parts;
     if ((await this.table.count(sharedTag(sharedId))) > 0) return;
-    const expiresAt = now() + (config.sessions?.absoluteLifetime ?? 0);
+    const expiresAt = now() + sessionLifetimeMs;
     await upstreamTokens.table.update(sharedId, (shared) => shared && { ...shared, expiresAt });
   }
 }

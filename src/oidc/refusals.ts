@@ -1,7 +1,7 @@
 import { Failure } from '../../connectors/failure.ts';
 import type { Finality } from '../../connectors/failure.ts';
 import { HttpFailure, oauthFailure } from '../web/http-failure.ts';
-import type { Params } from './provider/gate.ts';
+import type { Params } from './provider/request.ts';
 
 /** The client hears only `invalid_grant`; the log has the cause. */
 export const invalidGrant = (cause: string, detail: string, finality: Finality = 'lapse'): Failure =>

@@ -1,7 +1,7 @@
 import { Failure } from '../../connectors/failure.ts';
-import type { Foundation } from './foundation.ts';
+import type { Clock, Logger } from '../../connectors/services.ts';
 import { MAX_TOKEN_BYTES } from '../web/size-limits.ts';
-import type { Claims } from './claims.ts';
+import type { Issuance } from './issuance.ts';
 
 /** What a cookie holds. Many proxies allow little more for a header. */
 const COMFORTABLE_BYTES = 4096;
@@ -14,13 +14,20 @@ export class TokenSize {
   /** By client id. */
   readonly #quietUntil = new Map<string, number>();
 
-  constructor(private readonly parts: Pick<Foundation, 'log' | 'now'>) {}
+  constructor(
+    private readonly log: Logger,
+    private readonly now: Clock,
+  ) {}
 
-  check(token: string, clientId: string, { groups }: Claims): void {
-    const { log, now } = this.parts;
-    if (token.length <= COMFORTABLE_BYTES) return;
-    const fields = { bytes: token.length, group_count: Array.isArray(groups) ? groups.length : 0 };
-    if (token.length > MAX_TOKEN_BYTES) {
+  check(
+    reply: { access_token?: string; id_token?: string },
+    { grant: { clientId }, user: { groups } }: Issuance,
+  ): void {
+    const { log, now } = this;
+    const bytes = Math.max(reply.access_token?.length ?? 0, reply.id_token?.length ?? 0);
+    if (bytes <= COMFORTABLE_BYTES) return;
+    const fields = { bytes, group_count: Array.isArray(groups) ? groups.length : 0 };
+    if (bytes > MAX_TOKEN_BYTES) {
       throw new Failure('refused', 'token_too_large', `the token is over ${MAX_TOKEN_BYTES} bytes; ${FIX}`, {
         fields,
       });

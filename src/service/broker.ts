@@ -24,7 +24,7 @@ import { Sessions } from '../login/sessions.ts';
 import { UpstreamTokens } from '../login/upstream-tokens.ts';
 import { SignOut } from '../login/sign-out.ts';
 import { Grants } from '../oidc/grants.ts';
-import { openOidcSide } from '../oidc/routes.ts';
+import { openOidc } from '../oidc/open.ts';
 import { servesSaml } from '../saml-idp/config.ts';
 import { storedKey } from '../store/secrets.ts';
 import type { Store } from '../store/store.ts';
@@ -140,8 +140,8 @@ async function assemble(
   });
 
   // Signing out, which ends OIDC's grants too.
-  const oidcConfig = { issuer, oauth2, expiry, signer, sessions: config.sessions };
-  const grants = new Grants({ config: oidcConfig, store, upstreamTokens, log, now });
+  const sessionLifetimeMs = config.sessions?.absoluteLifetime ?? 0;
+  const grants = new Grants({ sessionLifetimeMs, store, upstreamTokens, now });
   const signOut = new SignOut({ sessions, logins, upstreamTokens, downstreams, grants, log });
   const logoutJourney = new LogoutJourney({
     sessions,
@@ -202,8 +202,9 @@ async function assemble(
   }
 
   // The protocols that apps and IdPs speak to us.
-  const oidc = await openOidcSide({
-    config: oidcConfig,
+  const oidc = await openOidc({
+    config: { issuer, oauth2, expiry, signer },
+    customClaims: config.staticClients.flatMap(({ claims }) => Object.keys(claims)),
     catalog,
     admission,
     journey,
@@ -233,7 +234,7 @@ async function assemble(
       samlProvider,
       samlApps,
       policy,
-      sessionLifetimeMs: config.sessions?.absoluteLifetime ?? 0,
+      sessionLifetimeMs,
       journey,
       logoutJourney,
       sessions,

@@ -1,7 +1,8 @@
-import { randomInt } from 'node:crypto';
-import type { Foundation } from '../foundation.ts';
+import { Failure } from '../../../connectors/failure.ts';
+import type { Clock } from '../../../connectors/services.ts';
+import type { Store } from '../../store/store.ts';
 import { REPEAT_WINDOW_MS } from '../../login/pending-login.ts';
-import { hashSecret, randomSecret } from '../../store/secrets.ts';
+import { hashSecret } from '../../store/secrets.ts';
 import { Table } from '../../store/table.ts';
 import type { Stored } from '../../store/table.ts';
 
@@ -18,8 +19,10 @@ export interface DeviceRequest {
   outcome?: Outcome;
 }
 
-// No vowels, so that no code spells a word.
-const LETTERS = 'BCDFGHJKLMNPQRSTVWXZ';
+export const POLL_SECONDS = 5;
+/** A second less than the interval, so that jitter earns no `slow_down`. */
+const POLL_WINDOW_MS = (POLL_SECONDS - 1) * 1000;
+
 const USER_CODE_LENGTH = 8;
 const MAX_DEVICE_REQUESTS = 20_000;
 
@@ -29,11 +32,13 @@ const REMEMBERED_MS = 10 * 60_000;
 /** Case, dashes and spaces are as people type them. */
 export const keyOf = (userCode: string): string => hashSecret(userCode.toUpperCase().replace(/[^A-Z]/g, ''));
 
+const rowOf = (deviceCode: string): string => keyOf(deviceCode.slice(0, USER_CODE_LENGTH));
+
 /** Devices that wait for a person. A device code begins with its user code, so one row serves both. */
 export class DeviceRequests {
   readonly #table: Table<DeviceRequest>;
 
-  constructor(private readonly parts: Foundation) {
+  constructor(private readonly parts: { lifetimeMs: number; store: Store; now: Clock }) {
     this.#table = new Table(parts.store, 'device-requests', {
       expiresAt: (request) => request.expiresAt + REMEMBERED_MS,
       capacity: { rows: MAX_DEVICE_REQUESTS, sourceOf: (request) => request.source },
@@ -41,24 +46,18 @@ export class DeviceRequests {
   }
 
   async create(
+    deviceCode: string,
     wanted: Omit<DeviceRequest, 'deviceCodeHash' | 'expiresAt'>,
-  ): Promise<{ userCode: string; deviceCode: string }> {
-    const { config, now } = this.parts;
-    const letters = Array.from({ length: USER_CODE_LENGTH }, () => LETTERS[randomInt(LETTERS.length)]).join(
-      '',
-    );
-    const deviceCode = letters + randomSecret();
-    const request = {
-      ...wanted,
-      deviceCodeHash: hashSecret(deviceCode),
-      expiresAt: now() + config.expiry.deviceRequests,
-    };
-    if (!(await this.#table.create(keyOf(letters), request))) return this.create(wanted);
-    return { userCode: `${letters.slice(0, 4)}-${letters.slice(4)}`, deviceCode };
+  ): Promise<void> {
+    const { lifetimeMs, now } = this.parts;
+    const request = { ...wanted, deviceCodeHash: hashSecret(deviceCode), expiresAt: now() + lifetimeMs };
+    if (!(await this.#table.create(rowOf(deviceCode), request))) {
+      throw new Failure('unavailable', 'user_code_taken', 'by chance, another device has the same user code');
+    }
   }
 
   async ofDeviceCode(deviceCode: string): Promise<Stored<DeviceRequest> | undefined> {
-    const row = await this.#table.find(keyOf(deviceCode.slice(0, USER_CODE_LENGTH)));
+    const row = await this.#table.find(rowOf(deviceCode));
     return row?.value.deviceCodeHash === hashSecret(deviceCode) ? row : undefined;
   }
 
@@ -82,7 +81,16 @@ export class DeviceRequests {
     return settled !== undefined;
   }
 
-  #waits({ outcome, expiresAt }: DeviceRequest): boolean {
-    return outcome === undefined && expiresAt > this.parts.now();
+  /** Counts a poll. */
+  async isPolledTooOften(key: string): Promise<boolean> {
+    return (await this.parts.store.increment(`device-polls:${key}`, 1, POLL_WINDOW_MS)).count > 1;
+  }
+
+  hasExpired({ expiresAt }: DeviceRequest): boolean {
+    return expiresAt <= this.parts.now();
+  }
+
+  #waits(request: DeviceRequest): boolean {
+    return request.outcome === undefined && !this.hasExpired(request);
   }
 }

@@ -12,8 +12,6 @@ export interface Credentials {
   client: Client | undefined;
 }
 
-export const BASIC_CHALLENGE = 'Basic realm="narthex"';
-
 function formDecoded(text: string): string {
   try {
     return decodeURIComponent(text.replaceAll('+', ' '));
@@ -48,10 +46,11 @@ export async function credentialsOf(
   return { id, secret: sameSecret(asSent, client?.secret ?? '') ? asSent : formDecoded(asSent), client };
 }
 
-/** A 401, with the challenge that HTTP demands of one. */
-export function invalidClient(ctx: Context, description: string): Error {
-  ctx.set('WWW-Authenticate', BASIC_CHALLENGE);
-  return oauthFailure('invalid_client', description, 401);
+/** The provider refuses two ways of authentication at once, and much of what Dex takes in Basic. It is shown one. */
+export function presentInForm(ctx: Context, form: URLSearchParams, { id, secret }: Credentials): void {
+  delete ctx.req.headers.authorization;
+  form.set('client_id', id);
+  form.set('client_secret', secret);
 }
 
 /** For what a client without a secret of its own must not do. */

@@ -1,4 +1,6 @@
+import type { Provider } from 'oidc-provider';
 import type { Client } from '../../catalog/client-config.ts';
+import { clientOf, currentContext } from '../provider/request.ts';
 
 /** In place of a redirect, a page shows the code. */
 export const OUT_OF_BAND = 'urn:ietf:wg:oauth:2.0:oob';
@@ -32,6 +34,11 @@ export function redirectAllowed(client: Client, uri: string): boolean {
   return isOpenToLoopback(client)
     ? uri === OUT_OF_BAND || LOOPBACK.test(uri)
     : isListed(client, client.redirectURIs, uri);
+}
+
+/** The provider's own rule knows no client that may use any loopback path, and no listed `http` address beside one. */
+export function matchRedirectsAsDex(provider: Provider): void {
+  provider.Client.prototype.redirectUriAllowed = (uri) => redirectAllowed(clientOf(currentContext()), uri);
 }
 
 /** In Dex, a client opts in to the device flow by listing this callback, with or without the issuer in front. */

@@ -4,6 +4,8 @@ import type { AccessRequest } from '../../login/authentication.ts';
 import type { Catalog } from '../../catalog/catalog.ts';
 import { oauthFailure } from '../../web/http-failure.ts';
 
+// Dex refuses a scope that it does not know, and has a scope for each peer. The provider would drop both silently.
+
 export const SCOPES = ['openid', 'email', 'groups', 'profile', 'offline_access', 'federated:id'];
 
 const AUDIENCE_PREFIX = 'audience:server:client_id:';

@@ -1,43 +1,24 @@
 import type { Context } from 'koa';
-import { oauthFailure } from '../../web/http-failure.ts';
-import { sourceOf } from '../../web/request-state.ts';
-import { clientRequestOf, replyPrivately } from '../client-form.ts';
-import { deviceFlowAllowed } from '../dex/redirects.ts';
-import { checkLoginScopes } from '../dex/scopes.ts';
+import type { Catalog } from '../../catalog/catalog.ts';
+import { readParams } from '../../web/body.ts';
 import { PATHS } from '../capabilities.ts';
-import type { Parts } from '../parts.ts';
-import { seconds } from '../token-reader.ts';
-
-export const POLL_SECONDS = 5;
-
-const MAX_NONCE_LENGTH = 512;
+import { serveClientForm } from '../client-form.ts';
+import { POLL_SECONDS } from '../device/requests.ts';
+import { credentialsOf } from '../dex/client-authentication.ts';
+import { deviceParameters } from '../dex/device-request.ts';
+import type { MountedProvider } from '../provider/mount.ts';
 
 /** RFC 8628, 3.1: a device asks for its two codes. */
-export async function startDeviceLogin(parts: Parts, ctx: Context): Promise<void> {
-  const { config, catalog, devices, url } = parts;
-  const { client, params } = await clientRequestOf(parts, ctx);
-  if (!deviceFlowAllowed(client, config.issuer)) {
-    throw oauthFailure(
-      'unauthorized_client',
-      "The device flow needs /device/callback in the client's redirectURIs.",
-    );
-  }
-  const { nonce, code_challenge: challenge, code_challenge_method: method } = params;
-  if ((challenge ?? method) !== undefined && (method !== 'S256' || !/^[\w-]{43}$/.test(challenge ?? ''))) {
-    throw oauthFailure('invalid_request', 'PKCE needs a code_challenge with the code_challenge_method S256.');
-  }
-  if (nonce && nonce.length > MAX_NONCE_LENGTH) {
-    throw oauthFailure('invalid_request', `The nonce is over ${MAX_NONCE_LENGTH} characters.`);
-  }
-  const scopes = await checkLoginScopes(catalog, client, params.scope ?? 'openid');
-  const wanted = { source: sourceOf(ctx), clientId: client.id, scopes, nonce, challenge };
-  const { userCode, deviceCode } = await devices.create(wanted);
-  replyPrivately(ctx, {
-    device_code: deviceCode,
-    user_code: userCode,
-    verification_uri: url(PATHS.devicePage),
-    verification_uri_complete: url(PATHS.devicePage, { user_code: userCode }),
-    expires_in: seconds(config.expiry.deviceRequests),
-    interval: POLL_SECONDS,
+export async function serveDeviceAuthorization(
+  { provider, catalog }: { provider: MountedProvider; catalog: Catalog },
+  ctx: Context,
+): Promise<void> {
+  const asked = await readParams(ctx);
+  const credentials = await credentialsOf(catalog, ctx, asked);
+  await serveClientForm(provider, ctx, {
+    path: PATHS.deviceCode,
+    form: deviceParameters(asked),
+    credentials,
   });
+  ctx.body = { ...(ctx.body as object), interval: POLL_SECONDS };
 }

@@ -1,55 +1,43 @@
 import type { Context } from 'koa';
+import type { KoaContextWithOIDC } from 'oidc-provider';
 import { Failure } from '../../../connectors/failure.ts';
+import type { Catalog } from '../../catalog/catalog.ts';
+import type { Admission } from '../../login/admission.ts';
 import type { Allowed } from '../../policy/decision.ts';
 import { hashSecret } from '../../store/secrets.ts';
+import { readParams } from '../../web/body.ts';
 import { traceOf } from '../../web/request-state.ts';
+import { PATHS } from '../capabilities.ts';
 import { userClaims } from '../claims.ts';
-import type { Claims } from '../claims.ts';
-import { clientRequestOf, replyPrivately } from '../client-form.ts';
-import { invalidClient, isConfidential } from '../dex/client-authentication.ts';
+import { invalidClient, serveClientForm } from '../client-form.ts';
+import { credentialsOf, isConfidential } from '../dex/client-authentication.ts';
+import { dexIntrospection } from '../dex/introspection-reply.ts';
+import { disguiseJwt } from '../dex/jwt-parameter.ts';
 import { accessRequestOf, audienceClaims } from '../dex/scopes.ts';
-import type { Parts } from '../parts.ts';
-import type { ClientRequest } from '../provider/gate.ts';
-import { chainEnd } from '../refresh/chain.ts';
-import { checkStanding, grantOfToken } from '../refresh/validity.ts';
-import type { Refreshable } from '../refresh/validity.ts';
-import { required } from '../refusals.ts';
-import { seconds } from '../token-reader.ts';
+import type { MountedProvider } from '../provider/mount.ts';
+import { clientOf, providerRequestOf } from '../provider/request.ts';
+import { refreshable } from '../refresh/chain.ts';
+import type { Refreshable } from '../refresh/chain.ts';
+import type { RefreshValidity } from '../refresh/validity.ts';
+import { seconds } from '../seconds.ts';
 
-/** Dex's shape: the protocol's members, and the person's claims under `ext`. */
-function described(use: 'access_token' | 'refresh_token', claims: object): object {
-  const { client_id, sub, exp, iat, aud, iss, scope, cnf, ...rest } = claims as Partial<Claims>;
-  const { gid: _gid, jti, nonce: _nonce, ...ext } = rest;
-  const kind = { token_type: cnf ? 'DPoP' : 'Bearer', token_use: use };
-  const username = ext.preferred_username;
-  return {
-    active: true,
-    client_id,
-    sub,
-    exp,
-    iat,
-    nbf: iat,
-    aud,
-    iss,
-    jti,
-    username,
-    scope,
-    cnf,
-    ...kind,
-    ext,
-  };
+interface Collaborators {
+  catalog: Catalog;
+  admission: Admission;
+  validity: RefreshValidity;
 }
 
 /** Undefined when a refresh would be refused. */
 async function decisionOnRefresh(
-  parts: Parts,
-  { ctx, client }: ClientRequest,
+  { catalog, admission, validity }: Collaborators,
+  ctx: Context,
   { grant, authentication }: Refreshable,
 ): Promise<Allowed | undefined> {
+  const client = clientOf(ctx);
   try {
-    await checkStanding(parts, client, grant);
-    const access = await accessRequestOf(parts.catalog, client, grant.scopes, 'refresh_token');
-    const { decision, secondFactorsDue } = await parts.admission.assess(access, authentication, traceOf(ctx));
+    await validity.check(client, grant);
+    const access = await accessRequestOf(catalog, client, grant.scopes, 'refresh_token');
+    const { decision, secondFactorsDue } = await admission.assess(access, authentication, traceOf(ctx));
     return decision.allowed && secondFactorsDue.length === 0 ? decision : undefined;
   } catch (error) {
     if (error instanceof Failure && (error.kind === 'refused' || error.code === 'invalid_scope'))
@@ -59,36 +47,49 @@ async function decisionOnRefresh(
 }
 
 /** Only its own client learns of a refresh token. Asking neither spends it nor calls the upstream. */
-async function refreshTokenClaims(
-  parts: Parts,
-  request: ClientRequest,
-  token: string,
-): Promise<object | undefined> {
-  const { client } = request;
-  const found = await grantOfToken(parts, token);
-  if (found?.grant.clientId !== client.id || found.chain.hash !== hashSecret(token)) return undefined;
+export async function mayIntrospect(
+  parts: Collaborators,
+  ctx: KoaContextWithOIDC,
+  token: { kind: string; jti: string },
+): Promise<boolean> {
+  if (token.kind === 'AccessToken') return true;
+  const request = providerRequestOf(ctx);
+  const found = request.row && refreshable(request.row, token.jti);
+  if (found?.grant.clientId !== clientOf(ctx).id || found.chain.hash !== hashSecret(token.jti)) return false;
+  const decision = await decisionOnRefresh(parts, ctx, found);
+  if (!decision) return false;
+
   const { grant, authentication } = found;
-  const decision = await decisionOnRefresh(parts, request, found);
-  if (!decision) return undefined;
-  const end = chainEnd(parts.config, grant);
-  return {
-    ...userClaims({ ...authentication, decision, scopes: grant.scopes }),
-    ...audienceClaims(client.id, grant.scopes),
-    iss: parts.config.issuer,
-    client_id: client.id,
-    scope: grant.scopes.join(' '),
-    iat: seconds(grant.createdAt),
+  const iat = seconds(grant.createdAt);
+  const end = parts.validity.endOf(grant);
+  // What the provider is to report of it.
+  Object.assign(token, {
+    iat,
     exp: Number.isFinite(end) ? seconds(end) : undefined,
+    sid: undefined,
+    jkt: undefined,
+  });
+  request.claims = {
+    ...userClaims({ ...authentication, decision, scopes: grant.scopes }),
+    ...audienceClaims(grant.clientId, grant.scopes),
+    iat,
   };
+  return true;
 }
 
 /** RFC 7662. */
-export async function serveIntrospection(parts: Parts, ctx: Context): Promise<void> {
-  const request = await clientRequestOf(parts, ctx);
-  if (!isConfidential(request.client)) throw invalidClient(ctx, 'A public client cannot introspect.');
-  const token = required(request.params, 'token');
-  const access = await parts.tokens.readAccessToken(token);
-  if (access) return replyPrivately(ctx, described('access_token', access));
-  const refresh = await refreshTokenClaims(parts, request, token);
-  replyPrivately(ctx, refresh ? described('refresh_token', refresh) : { active: false });
+export async function serveIntrospection(
+  { provider, catalog }: { provider: MountedProvider; catalog: Catalog },
+  ctx: Context,
+): Promise<void> {
+  const form = await readParams(ctx);
+  const credentials = await credentialsOf(catalog, ctx, form);
+  if (credentials.client && !isConfidential(credentials.client)) {
+    throw invalidClient(ctx, 'A public client cannot introspect.');
+  }
+  disguiseJwt(form);
+  const { oidc } = await serveClientForm(provider, ctx, { path: PATHS.introspection, form, credentials });
+  const reply = ctx.body as { active: boolean };
+  const { claims = {} } = providerRequestOf(ctx);
+  if (reply.active) ctx.body = dexIntrospection(reply, oidc.entities.AccessToken !== undefined, claims);
 }

@@ -7,7 +7,12 @@ import { traceOf } from '../../web/request-state.ts';
 import { isListed, withQuery } from '../dex/redirects.ts';
 import { hasFormToken, protectedForm } from '../form-token.ts';
 import { PATHS } from '../capabilities.ts';
-import type { Parts } from '../parts.ts';
+import type { Catalog } from '../../catalog/catalog.ts';
+import type { BrowserBinding } from '../../login/browser-binding.ts';
+import type { LogoutJourney } from '../../login/logout-journey.ts';
+import type { Pages } from '../../web/pages.ts';
+import type { PublicUrl } from '../../web/public-url.ts';
+import type { TokenReader } from '../token-reader.ts';
 
 const PARAMETERS = ['id_token_hint', 'client_id', 'post_logout_redirect_uri', 'state'];
 const MAX_STATE_LENGTH = 4096;
@@ -19,7 +24,7 @@ function badLogout(cause: string, detail: string, received?: string): Failure {
 }
 
 async function wayBack(
-  { catalog }: Parts,
+  catalog: Catalog,
   clientId: string | undefined,
   params: URLSearchParams,
 ): Promise<BrowserMessage | undefined> {
@@ -41,33 +46,44 @@ async function wayBack(
   return { method: 'GET', url: withQuery(uri, state ? { state } : {}) };
 }
 
+interface Collaborators {
+  tokens: TokenReader;
+  catalog: Catalog;
+  sessions: Sessions;
+  logoutJourney: LogoutJourney;
+  browsers: BrowserBinding;
+  pages: Pages;
+  url: PublicUrl;
+}
+
 /** OpenID Connect RP-Initiated Logout 1.0. */
-export async function serveLogout(parts: Parts, sessions: Sessions, ctx: Context): Promise<void> {
+export async function serveLogout(parts: Collaborators, ctx: Context): Promise<void> {
+  const { tokens, catalog, sessions, logoutJourney, browsers, pages, url } = parts;
   const params = await readParams(ctx);
   const token = params.get('id_token_hint');
-  const hint = token ? await parts.tokens.readHint(token) : undefined;
+  const hint = token ? await tokens.readHint(token) : undefined;
   if (token && !hint)
     throw badLogout('invalid_id_token_hint', 'id_token_hint is not an ID token that we issued');
   const clientId = params.get('client_id') || hint?.clientId;
   if (hint && hint.clientId !== clientId)
     throw badLogout('wrong_client', 'id_token_hint was issued to another client', clientId);
-  const last = await wayBack(parts, clientId, params);
+  const last = await wayBack(catalog, clientId, params);
   traceOf(ctx).appId = hint?.clientId;
 
   // A POST from the app's site brings no cookie: the hint then names the session, or our own form brings the cookie.
   const own = await sessions.ofBrowser(ctx);
   const isUnproven = own ? own.id !== hint?.sid : !hint && ctx.method === 'POST';
-  if (isUnproven && !hasFormToken(parts, ctx, params)) {
+  if (isUnproven && !hasFormToken(browsers, ctx, params)) {
     const kept = Object.fromEntries([...params].filter(([name]) => PARAMETERS.includes(name)));
-    return parts.pages.show(ctx, 'confirm', {
+    return pages.show(ctx, 'confirm', {
       title: 'Sign out?',
       text: 'You will be signed out of the apps that you opened in this browser.',
       button: 'Sign out',
-      form: protectedForm(parts, ctx, PATHS.logout, kept),
+      form: protectedForm(browsers, ctx, url(PATHS.logout), kept),
     });
   }
   const hinted = hint?.sid && hint.sid !== own?.id ? await sessions.get(hint.sid) : undefined;
-  await parts.logoutJourney.begin(ctx, {
+  await logoutJourney.begin(ctx, {
     sessions: [own, hinted].filter((session) => !!session),
     askedBy: hint ? { appId: hint.clientId } : 'person',
     last,

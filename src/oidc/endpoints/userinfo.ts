@@ -1,48 +1,30 @@
 import type { Context } from 'koa';
-import { readParams } from '../../web/body.ts';
-import { HttpFailure, oauthFailure } from '../../web/http-failure.ts';
-import { replyPrivately } from '../client-form.ts';
-import { DPOP_ALGORITHMS } from '../capabilities.ts';
-import type { Parts } from '../parts.ts';
+import { HttpFailure } from '../../web/http-failure.ts';
+import { DPOP_ALGORITHMS, PATHS } from '../capabilities.ts';
+import { NO_STORE } from '../client-form.ts';
+import { onlyTheToken } from '../dex/userinfo-request.ts';
+import type { MountedProvider } from '../provider/mount.ts';
+import { providerRequestOf } from '../provider/request.ts';
 
-function challenge(
-  ctx: Context,
-  scheme: 'Bearer' | 'DPoP',
-  error: string | undefined,
-  advice: string,
-): HttpFailure {
-  const algs = scheme === 'DPoP' ? `, algs="${DPOP_ALGORITHMS.join(' ')}"` : '';
+function challenge(ctx: Context, isDpop: boolean, error: string | undefined): void {
+  const scheme = isDpop ? 'DPoP' : 'Bearer';
+  const algs = isDpop ? `, algs="${DPOP_ALGORITHMS.join(' ')}"` : '';
   ctx.set('WWW-Authenticate', `${scheme} realm="narthex"${error ? `, error="${error}"` : ''}${algs}`);
-  const code = error ?? 'invalid_token';
-  return new HttpFailure(401, code, advice, { error: code, advice, routine: true });
 }
 
-/** From the header or a form, never from the query, which ends up in logs (RFC 9700, 4.3.2). */
-async function presented(ctx: Context): Promise<{ token: string; isDpop: boolean }> {
-  const [, scheme, inHeader] = /^(bearer|dpop) +(\S+)$/i.exec(ctx.get('authorization')) ?? [];
-  const hasForm = ctx.method === 'POST' && ctx.is('urlencoded');
-  const inForm = hasForm ? (await readParams(ctx)).getAll('access_token') : [];
-  const [token, ...others] = [inHeader, ...inForm].filter((value) => value);
-  if (!token) throw challenge(ctx, 'Bearer', undefined, 'The request has no access token.');
-  if (others.length > 0) throw oauthFailure('invalid_request', 'The access token was given twice.');
-  return { token, isDpop: scheme?.toLowerCase() === 'dpop' };
-}
-
-/** As in Dex, the answer is the token's own claims. */
-export async function serveUserinfo({ tokens, gate }: Parts, ctx: Context): Promise<void> {
-  const { token, isDpop } = await presented(ctx);
-  const claims = await tokens.readAccessToken(token);
-  if (!claims) {
-    throw challenge(ctx, isDpop ? 'DPoP' : 'Bearer', 'invalid_token', 'This is not a valid access token.');
+export async function serveUserinfo(provider: MountedProvider, ctx: Context): Promise<void> {
+  const form = await onlyTheToken(ctx);
+  const hasToken = ctx.get('authorization') !== '' || form?.has('access_token');
+  const asDpop = /^dpop/i.test(ctx.get('authorization'));
+  ctx.set(NO_STORE);
+  try {
+    await provider.serve(ctx, PATHS.userinfo, form);
+  } catch (error) {
+    const lacksProof = asDpop && !ctx.get('dpop');
+    if (!(error instanceof HttpFailure) || (error.status !== 401 && !lacksProof)) throw error;
+    const code = lacksProof ? 'invalid_token' : error.code;
+    // A valid token is refused only for its key.
+    challenge(ctx, asDpop || providerRequestOf(ctx).row !== undefined, hasToken ? code : undefined);
+    throw new HttpFailure(401, code, error.message, { error: code, advice: error.advice, routine: true });
   }
-  const { gid: _gid, scope: _scope, client_id, cnf, ...userinfo } = claims;
-  if (cnf || isDpop) {
-    const proofKey = await gate.userinfoProof(ctx, client_id, token).catch((error: unknown) => {
-      throw error instanceof HttpFailure ? challenge(ctx, 'DPoP', error.code, error.advice ?? '') : error;
-    });
-    if (!isDpop || !cnf || cnf.jkt !== proofKey) {
-      throw challenge(ctx, 'DPoP', 'invalid_token', 'The token and the DPoP proof do not belong together.');
-    }
-  }
-  replyPrivately(ctx, userinfo);
 }

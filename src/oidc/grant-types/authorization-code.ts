@@ -1,42 +1,79 @@
+import type { Context } from 'koa';
+import type { AdapterPayload, TokenEndpointGrantContext } from 'oidc-provider';
+import type { Catalog } from '../../catalog/catalog.ts';
+import type { Admission } from '../../login/admission.ts';
 import { hashSecret } from '../../store/secrets.ts';
 import { traceOf } from '../../web/request-state.ts';
+import { challengeFor } from '../dex/loose-verifiers.ts';
 import { accessRequestOf } from '../dex/scopes.ts';
 import { grantIdIn } from '../grant.ts';
-import type { Parts } from '../parts.ts';
-import { checkVerifier } from '../dex/device-pkce.ts';
-import type { ClientRequest } from '../provider/gate.ts';
-import { invalidGrant, required } from '../refusals.ts';
-import type { TokenReply } from '../token-reader.ts';
-import { firstTokens } from './first-tokens.ts';
+import type { Grants } from '../grants.ts';
+import type { Issuance } from '../issuance.ts';
+import { grantSource } from '../provider/adapters/grants.ts';
+import { validateDpop } from '../provider/library.ts';
+import { clientOf, currentContext, issuanceOf, providerRequestOf } from '../provider/request.ts';
+import { invalidGrant } from '../refusals.ts';
+import { seconds } from '../seconds.ts';
+import type { FirstTokens } from './first-tokens.ts';
 
-export async function redeemCode(parts: Parts, request: ClientRequest): Promise<TokenReply> {
-  const { grants, admission, catalog, now } = parts;
-  const { ctx, client, params, proofKey } = request;
-  const presented = required(params, 'code');
-  const row = await grants.table.find(grantIdIn(presented));
-  const code = row?.value.code;
-  if (!row || code?.hash !== hashSecret(presented)) {
-    throw invalidGrant('code_unknown', 'no such code: it expired, was revoked or was never issued');
-  }
-  const { value: grant, version } = row;
-  if (grant.clientId !== client.id) throw invalidGrant('wrong_client', 'the code belongs to another client');
-  checkVerifier(code.challenge, params.code_verifier);
-  if (code.redirectUri !== params.redirect_uri) {
-    throw invalidGrant('wrong_redirect_uri', 'redirect_uri is not the one that the login began with');
-  }
-  if (code.proofKey && code.proofKey !== proofKey) {
-    throw invalidGrant('wrong_dpop_key', 'the code is bound to a DPoP key that the request does not prove');
-  }
-  // After the checks above, so that someone who has only seen the code cannot end the login.
-  if (code.redeemed) {
-    await grants.revoke(grant.id);
-    throw invalidGrant('code_reused', 'the code was redeemed before, so its tokens are now revoked');
-  }
-  const { authentication } = grant;
-  if (!authentication || code.expiresAt <= now()) throw invalidGrant('code_expired', 'the code has expired');
+interface Collaborators {
+  grants: Grants;
+  catalog: Catalog;
+  admission: Admission;
+  firstTokens: FirstTokens;
+}
 
-  const access = await accessRequestOf(catalog, client, grant.scopes, 'authorization_code');
-  const decision = await admission.admit(access, authentication, traceOf(ctx), 'token');
-  const redeemed = { ...grant, code: { ...code, redeemed: true } };
-  return firstTokens(parts, request, { grant: redeemed, version, authentication, decision });
+/** The provider's adapter for codes, which are kept in their grant's row, and the decision when one is redeemed. */
+export class AuthorizationCodes {
+  constructor(private readonly parts: Collaborators) {}
+
+  /** The grant is stored once the whole answer is made. */
+  async upsert(
+    code: string,
+    { redirectUri = '', codeChallenge, dpopJkt, exp = 0 }: AdapterPayload,
+  ): Promise<void> {
+    issuanceOf(currentContext()).grant.code = {
+      hash: hashSecret(code),
+      redirectUri,
+      challenge: codeChallenge,
+      proofKey: dpopJkt,
+      expiresAt: exp * 1000,
+    };
+  }
+
+  async find(presented: string): Promise<AdapterPayload | undefined> {
+    const ctx = currentContext() as TokenEndpointGrantContext;
+    const row = await this.parts.grants.table.find(grantIdIn(presented));
+    const code = row?.value.code;
+    if (!row || code?.hash !== hashSecret(presented)) return undefined;
+    providerRequestOf(ctx).row = row;
+    const { challenge, proofKey, redeemed, redirectUri, expiresAt } = code;
+    // The provider revokes at a replay before it checks the key. Someone who only saw the code must not end the login.
+    if (redeemed && proofKey && proofKey !== (await validateDpop(ctx.oidc.provider, ctx))?.thumbprint) {
+      throw invalidGrant('wrong_dpop_key', 'the code is bound to a DPoP key that the request does not prove');
+    }
+    return {
+      ...grantSource(row.value),
+      jti: presented,
+      redirectUri,
+      codeChallenge: challenge && challengeFor(ctx.oidc.body, challenge),
+      codeChallengeMethod: challenge && 'S256',
+      dpopJkt: proofKey,
+      consumed: redeemed,
+      // A replay revokes, however late it comes.
+      exp: redeemed ? undefined : seconds(expiresAt),
+    };
+  }
+
+  async admit(ctx: Context): Promise<Issuance> {
+    const { catalog, admission, firstTokens } = this.parts;
+    const client = clientOf(ctx);
+    const { row } = providerRequestOf(ctx);
+    const { code, authentication, scopes = [] } = row?.value ?? {};
+    if (!row || !code || !authentication) throw invalidGrant('code_expired', 'the code has expired');
+    const access = await accessRequestOf(catalog, client, scopes, 'authorization_code');
+    const decision = await admission.admit(access, authentication, traceOf(ctx), 'token');
+    const grant = { ...row.value, code: { ...code, redeemed: true } };
+    return firstTokens.issuance({ client, grant, version: row.version, authentication, decision });
+  }
 }

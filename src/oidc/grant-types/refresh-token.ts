@@ -1,168 +1,149 @@
-import { Failure, messageOf } from '../../../connectors/failure.ts';
+import type { Clock } from '../../../connectors/services.ts';
+import type { Context } from 'koa';
+import type { AdapterPayload, KoaContextWithOIDC } from 'oidc-provider';
+import { Failure } from '../../../connectors/failure.ts';
+import type { Catalog } from '../../catalog/catalog.ts';
+import type { Admission } from '../../login/admission.ts';
 import type { Authentication } from '../../login/authentication.ts';
-import { hashSecret } from '../../store/secrets.ts';
+import type { UpstreamTokens } from '../../login/upstream-tokens.ts';
 import { noteTaker } from '../../telemetry/open-trace.ts';
-import { oauthFailure } from '../../web/http-failure.ts';
 import { traceOf } from '../../web/request-state.ts';
 import { userClaims } from '../claims.ts';
+import type { OidcConfig } from '../config.ts';
 import { accessRequestOf, splitScope } from '../dex/scopes.ts';
+import { grantIdIn } from '../grant.ts';
 import type { Grant } from '../grant.ts';
-import type { Parts } from '../parts.ts';
-import type { ClientRequest } from '../provider/gate.ts';
-import { followed, outlastingTokens, rotated } from '../refresh/chain.ts';
+import type { Grants } from '../grants.ts';
+import type { Issuance } from '../issuance.ts';
+import { grantSource } from '../provider/adapters/grants.ts';
+import { clientOf, currentContext, paramsOf, providerRequestOf } from '../provider/request.ts';
+import { outlastingTokens, refreshable, rotated } from '../refresh/chain.ts';
+import type { Refreshable } from '../refresh/chain.ts';
 import { locked, Lease } from '../refresh/lease.ts';
-import { reread } from '../refresh/upstream-refresh.ts';
-import { checkStanding, checkUnexpired, grantOfToken } from '../refresh/validity.ts';
-import type { Refreshable } from '../refresh/validity.ts';
-import { invalidGrant, required } from '../refusals.ts';
-import type { TokenReply } from '../token-reader.ts';
+import type { Reuse, Use } from '../refresh/reuse.ts';
+import type { UpstreamRefresh } from '../refresh/upstream-refresh.ts';
+import type { RefreshValidity } from '../refresh/validity.ts';
+import { invalidGrant } from '../refusals.ts';
 
-/**
- * - `current`: the token that is now valid.
- * - `repeat`: spent within `reuseInterval`. It gets the valid token, with no upstream call.
- * - `retry`: spent earlier, but the reply never left us. It gets the valid token, with an upstream call.
- */
-interface Use {
-  kind: 'current' | 'repeat' | 'retry';
-  current: string;
-  /** The valid token has reached the client before. */
-  delivered: boolean;
+interface Collaborators {
+  expiry: OidcConfig['expiry'];
+  grants: Grants;
+  catalog: Catalog;
+  admission: Admission;
+  upstreamTokens: UpstreamTokens;
+  validity: RefreshValidity;
+  reuse: Reuse;
+  upstream: UpstreamRefresh;
+  now: Clock;
 }
 
-async function useOf(
-  { config, grants, now }: Parts,
-  { grant, chain }: Refreshable,
-  token: string,
-): Promise<Use> {
-  if (hashSecret(token) === chain.hash) return { kind: 'current', current: token, delivered: true };
-  const spent = followed(chain, token);
-  if (spent) {
-    const receipt = await grants.receipts.get(grant.id);
-    const deliveredAt = receipt?.hash === chain.hash ? receipt.at : undefined;
-    const since = (spent.isLatest ? deliveredAt : undefined) ?? spent.spentAt;
-    const use = { current: spent.current, delivered: deliveredAt !== undefined };
-    if (now() - since < config.expiry.refreshTokens.reuseInterval) return { kind: 'repeat', ...use };
-    if (spent.isLatest && !use.delivered) return { kind: 'retry', ...use };
+/** The provider's adapter for refresh tokens, and all that follows its checks of one: reuse, the upstream, rotation. */
+export class RefreshTokens {
+  constructor(private readonly parts: Collaborators) {}
+
+  /** Spent or not. */
+  async find(token: string): Promise<AdapterPayload | undefined> {
+    const ctx = currentContext();
+    // Introspection and revocation ask here for an access token too.
+    const found = /^[\w-]+$/.test(token) ? await this.#read(token) : undefined;
+    if (!found) return undefined;
+    providerRequestOf(ctx).row = found.row;
+    const { clientId, connectorId, userId } = found.grant;
+    if (clientId === clientOf(ctx).id) Object.assign(traceOf(ctx), { connectorId, userId });
+    return { ...grantSource(found.grant), jti: token, jkt: found.chain.proofKey };
   }
-  throw invalidGrant(
-    'refresh_reused',
-    "a spent refresh token came back, so this login's tokens are now revoked",
-    'verdict',
-  );
-}
 
-/** Until this receipt is stored, the token before `token` stays usable: a crash cannot strand the client. */
-function confirmDelivery(
-  { grants, log, now }: Parts,
-  { ctx }: ClientRequest,
-  grant: Grant,
-  token: string,
-): void {
-  ctx.res.once('finish', () => {
-    if (ctx.res.statusCode !== 200) return;
-    grants.receipts
-      .put(grant.id, { hash: hashSecret(token), at: now(), expiresAt: grant.expiresAt })
-      .catch((error: unknown) => log.warn('a refresh receipt was not stored', { detail: messageOf(error) }));
-  });
-}
-
-function narrowed({ params }: ClientRequest, grant: Grant): string[] {
-  const scopes = params.scope ? splitScope(params.scope) : grant.scopes;
-  const extra = scopes.find((scope) => !grant.scopes.includes(scope));
-  if (extra) throw oauthFailure('invalid_scope', `The scope ${extra} was not granted at sign-in.`);
-  return scopes;
-}
-
-/** Undefined when another request holds the grant. */
-async function renew(
-  parts: Parts,
-  request: ClientRequest,
-  found: Refreshable,
-  token: string,
-): Promise<TokenReply | undefined> {
-  const { config, admission, grants, upstreamTokens, tokens, now } = parts;
-  const { ctx, client, proofKey } = request;
-  const { grant, chain } = found;
-  const trace = traceOf(ctx);
-  const use = await useOf(parts, found, token);
-  const { connector } = await checkStanding(parts, client, grant);
-  const scopes = narrowed(request, grant);
-  const access = await accessRequestOf(parts.catalog, client, scopes, 'refresh_token');
-
-  const decided = async (authentication: Authentication): Promise<TokenReply> => {
-    const decision = await admission.admit(access, authentication, trace, 'token');
-    return tokens.reply({
-      grant,
-      user: userClaims({ ...authentication, decision, scopes }),
-      scopes,
-      proofKey,
+  admit(ctx: KoaContextWithOIDC): Promise<Issuance> {
+    const { refresh_token: token = '' } = paramsOf(ctx);
+    let { row } = providerRequestOf(ctx);
+    return locked(async () => {
+      const found = row ? refreshable(row, token) : await this.#read(token);
+      row = undefined;
+      if (!found)
+        throw invalidGrant('refresh_unknown', 'the refresh token was revoked while the request waited');
+      return this.#renew(ctx, found, token);
     });
-  };
-  if (use.kind === 'repeat') {
-    // The request that rotated may have failed because its write was not durable. This write must be.
-    if (!use.delivered && !(await grants.table.put(grant.id, grant, found.row.version))) return undefined;
-    const reply = await decided(found.authentication);
-    if (!use.delivered) confirmDelivery(parts, request, grant, use.current);
-    return { ...reply, refresh_token: use.current };
   }
 
-  const lease = await Lease.take<Grant>(grants.table, found.row, now);
-  if (!lease) return undefined;
-  try {
-    const groups = grant.scopes.includes('groups') || admission.needsGroups(access);
-    const reading = { connector, groups, note: noteTaker(trace, now) };
-    const authentication = await reread(parts, reading, found.authentication, lease);
-    // A session's upstream token may have ended while this app was idle.
-    checkUnexpired(parts, { ...grant, authentication });
-    lease.amend((held) => ({ ...held, authentication }));
-    const reply = await decided(authentication);
-
-    const { disableRotation, reuseInterval } = config.expiry.refreshTokens;
-    const next =
-      use.kind === 'current' && !disableRotation
-        ? rotated(chain, token, reuseInterval, now())
-        : { token: use.current, chain: { ...chain, usedAt: now() } };
-    const renewed = outlastingTokens(config, { ...grant, authentication, chain: next.chain }, now());
-    if (authentication.sharedUpstream)
-      await upstreamTokens.keepUntil(authentication.sharedUpstream, renewed.expiresAt);
-    if (!(await lease.commit(() => renewed)))
-      throw invalidGrant('grant_revoked', 'revoked during the refresh');
-    if (next.token !== token) confirmDelivery(parts, request, renewed, next.token);
-    return { ...reply, refresh_token: next.token };
-  } finally {
-    await lease.abandon();
-  }
-}
-
-export function refreshTokens(parts: Parts, request: ClientRequest): Promise<TokenReply> {
-  const { ctx, client, params, proofKey } = request;
-  const token = required(params, 'refresh_token');
-  return locked(async () => {
-    const found = await grantOfToken(parts, token);
-    if (!found)
-      throw invalidGrant(
-        'refresh_unknown',
-        'no such refresh token: it expired, was revoked or was never issued',
-      );
-    const { id, clientId, connectorId, userId } = found.grant;
-    if (clientId !== client.id)
-      throw invalidGrant('wrong_client', 'the refresh token belongs to another client');
-    Object.assign(traceOf(ctx), { connectorId, userId });
-    if (found.chain.proofKey && found.chain.proofKey !== proofKey) {
-      throw invalidGrant(
-        'wrong_dpop_key',
-        'the refresh token is bound to a DPoP key that the request does not prove',
-      );
-    }
+  /** Wraps a whole refresh: frees the grant whatever happens, and ends the login only at a verdict. */
+  async settling(ctx: Context, refresh: () => Promise<void>): Promise<void> {
+    const request = providerRequestOf(ctx);
     try {
-      return await renew(parts, request, found, token);
+      await refresh().finally(() => request.lease?.abandon());
     } catch (error) {
       if (!(error instanceof Failure) || error.kind !== 'refused') throw error;
-      if (error.finality === 'verdict') await parts.grants.revoke(id);
+      if (error.finality === 'verdict' && request.row) await this.parts.grants.revoke(request.row.key);
       // An app throws its token away when it hears invalid_grant, so a bad reply or a broken rule must not say that.
       throw error.finality
         ? error
         : new Failure('upstream', error.code, error.message, { fields: error.fields });
     }
-  });
+  }
+
+  async #read(token: string): Promise<Refreshable | undefined> {
+    const row = await this.parts.grants.table.find(grantIdIn(token));
+    return row && refreshable(row, token);
+  }
+
+  /** Undefined when another request holds the grant. */
+  async #renew(ctx: KoaContextWithOIDC, found: Refreshable, token: string): Promise<Issuance | undefined> {
+    const { catalog, admission, grants, validity, reuse, upstream, now } = this.parts;
+    const { grant, row } = found;
+    const client = clientOf(ctx);
+    const trace = traceOf(ctx);
+    const use = await reuse.useOf(found, token);
+    const { connector } = await validity.check(client, grant);
+    const { scope } = paramsOf(ctx);
+    const scopes = scope ? splitScope(scope) : grant.scopes;
+    const access = await accessRequestOf(catalog, client, scopes, 'refresh_token');
+    const decided = async (
+      authentication: Authentication,
+      commit: () => Promise<string>,
+    ): Promise<Issuance> => {
+      const decision = await admission.admit(access, authentication, trace, 'token');
+      return { grant, scopes, user: userClaims({ ...authentication, decision, scopes }), commit };
+    };
+
+    if (use.kind === 'repeat') {
+      // The request that rotated may have failed because its write was not durable. This write must be.
+      if (!use.delivered && !(await grants.table.put(grant.id, grant, row.version))) return undefined;
+      return decided(found.authentication, async () => {
+        if (!use.delivered) reuse.confirmDelivery(ctx, grant, use.current);
+        return use.current;
+      });
+    }
+
+    const lease = await Lease.take<Grant>(grants.table, row, now);
+    if (!lease) return undefined;
+    providerRequestOf(ctx).lease = lease;
+    const groups = grant.scopes.includes('groups') || admission.needsGroups(access);
+    const reading = { connector, groups, note: noteTaker(trace, now) };
+    const authentication = await upstream.reread(reading, found.authentication, lease);
+    // A session's upstream token may have ended while this app was idle.
+    validity.checkUnexpired({ ...grant, authentication });
+    lease.amend((held) => ({ ...held, authentication }));
+    return decided(authentication, () => this.#rotate(ctx, { ...found, authentication }, use, lease));
+  }
+
+  async #rotate(
+    ctx: Context,
+    { grant, chain, authentication }: Refreshable,
+    use: Use,
+    lease: Lease<Grant>,
+  ): Promise<string> {
+    const { expiry, upstreamTokens, reuse, now } = this.parts;
+    const { disableRotation, reuseInterval } = expiry.refreshTokens;
+    const rotates = use.kind === 'current' && !disableRotation;
+    const next = rotates
+      ? rotated(chain, use.current, reuseInterval, now())
+      : { token: use.current, chain: { ...chain, usedAt: now() } };
+    const renewed = outlastingTokens(expiry, { ...grant, authentication, chain: next.chain }, now());
+    if (authentication.sharedUpstream) {
+      await upstreamTokens.keepUntil(authentication.sharedUpstream, renewed.expiresAt);
+    }
+    if (!(await lease.commit(() => renewed)))
+      throw invalidGrant('grant_revoked', 'revoked during the refresh');
+    if (rotates || use.kind === 'retry') reuse.confirmDelivery(ctx, renewed, next.token);
+    return next.token;
+  }
 }

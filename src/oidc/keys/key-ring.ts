@@ -1,7 +1,9 @@
-import { createPrivateKey, createPublicKey, sign } from 'node:crypto';
-import type { KeyObject } from 'node:crypto';
+import { createPublicKey } from 'node:crypto';
+import type { JsonWebKey, KeyObject } from 'node:crypto';
 import { compactVerify, errors } from 'jose';
-import type { Foundation } from '../foundation.ts';
+import type { Clock, Logger } from '../../../connectors/services.ts';
+import type { Store } from '../../store/store.ts';
+import type { OidcConfig } from '../config.ts';
 import { Table } from '../../store/table.ts';
 import { maintained, publishedKeys, scheduleOf, signingKey } from './rotation.ts';
 import type { Ring, Schedule, StoredKey } from './rotation.ts';
@@ -10,13 +12,20 @@ const ROW = 'ring';
 /** Ours are far shorter, and jose parses a header before it checks anything. */
 const MAX_HEADER_LENGTH = 1024;
 
-const encoded = (json: object): string => Buffer.from(JSON.stringify(json)).toString('base64url');
+export type SigningKey = Pick<StoredKey, 'kid' | 'alg'> & { privateJwk: JsonWebKey };
+
+interface Collaborators {
+  config: Pick<OidcConfig, 'signer' | 'expiry'>;
+  store: Store;
+  log: Logger;
+  now: Clock;
+}
 
 /**
- * Signs and verifies with the keys that all replicas share. Whichever replica first rereads the ring when
+ * The signing keys that all replicas share. Whichever replica first rereads the ring when
  * a rotation is due makes the next key, so there is no timer and no leader.
  */
-export class Signer {
+export class KeyRing {
   readonly schedule: Schedule;
   readonly #table: Table<Ring>;
   readonly #imported = new Map<string, KeyObject>();
@@ -24,7 +33,7 @@ export class Signer {
   #readAt = -Infinity;
   #reading: Promise<Ring> | undefined;
 
-  constructor(private readonly parts: Foundation) {
+  constructor(private readonly parts: Collaborators) {
     this.schedule = scheduleOf(parts.config);
     this.#table = new Table(parts.store, 'signing-keys');
   }
@@ -34,14 +43,10 @@ export class Signer {
     return publishedKeys(await this.#lastKnown(), this.parts.now());
   }
 
-  /** `typ` is left out of ID and access tokens, as in Dex. */
-  async sign(claims: object, typ?: string): Promise<string> {
-    const { kid, alg, privateJwk } = signingKey(await this.load(), this.parts.now()) ?? {};
+  async signingKey(): Promise<SigningKey> {
+    const { kid, alg, privateJwk } = signingKey(await this.#load(), this.parts.now()) ?? {};
     if (!kid || !alg || !privateJwk) throw new Error('the store holds no key that can sign');
-    const key = this.#import(`private ${kid}`, () => createPrivateKey({ key: privateJwk, format: 'jwk' }));
-    // Not jose's signer: its trip through WebCrypto and the thread pool costs about as much as the signature.
-    const body = `${encoded({ alg, kid, typ })}.${encoded(claims)}`;
-    return `${body}.${sign('sha256', Buffer.from(body), { key, dsaEncoding: 'ieee-p1363' }).toString('base64url')}`;
+    return { kid, alg, privateJwk };
   }
 
   /** The claims of an ID or access token that we signed, whether or not it has expired. */
@@ -52,7 +57,7 @@ export class Signer {
       const { payload } = await compactVerify(token, ({ kid, alg, typ }) => {
         const key = ring.find((candidate) => candidate.kid === kid && candidate.alg === alg);
         if (!key || typ !== undefined) throw new errors.JWKSNoMatchingKey();
-        return this.#import(`public ${kid}`, () => createPublicKey({ key: key.publicJwk, format: 'jwk' }));
+        return this.#publicKey(key);
       });
       return JSON.parse(Buffer.from(payload).toString());
     } catch (error) {
@@ -61,13 +66,13 @@ export class Signer {
     }
   }
 
-  async load(): Promise<Ring> {
+  async #load(): Promise<Ring> {
     if (Math.abs(this.parts.now() - this.#readAt) < this.schedule.cacheMs / 10) return this.#ring;
     return (this.#reading ??= this.#reread().finally(() => (this.#reading = undefined)));
   }
 
   #lastKnown(): Promise<Ring> {
-    return this.load().catch(() => this.#ring);
+    return this.#load().catch(() => this.#ring);
   }
 
   async #reread(): Promise<Ring> {
@@ -88,9 +93,9 @@ export class Signer {
     return (this.#ring = ring);
   }
 
-  #import(name: string, read: () => KeyObject): KeyObject {
-    const key = this.#imported.get(name) ?? read();
-    this.#imported.set(name, key);
+  #publicKey({ kid, publicJwk }: StoredKey): KeyObject {
+    const key = this.#imported.get(kid) ?? createPublicKey({ key: publicJwk, format: 'jwk' });
+    this.#imported.set(kid, key);
     return key;
   }
 }

@@ -1,9 +1,9 @@
 import { generateKeyPair, randomBytes } from 'node:crypto';
 import type { JsonWebKey } from 'node:crypto';
 import { promisify } from 'node:util';
-import type { OidcConfig as Config } from '../config.ts';
+import type { OidcConfig } from '../config.ts';
 
-export type Algorithm = Config['signer']['config']['algorithm'];
+export type Algorithm = OidcConfig['signer']['config']['algorithm'];
 
 export interface StoredKey {
   kid: string;
@@ -33,7 +33,7 @@ const MAX_CACHE_SECONDS = 600;
 /** No longer published, but an expired ID token that they signed still serves as a hint. */
 const RETIRED_KEYS = 16;
 
-export function scheduleOf({ signer, expiry }: Config): Schedule {
+export function scheduleOf({ signer, expiry }: Pick<OidcConfig, 'signer' | 'expiry'>): Schedule {
   const periodMs = signer.config.keysRotationPeriod ?? expiry.signingKeys;
   const cacheSeconds = Math.max(1, Math.min(MAX_CACHE_SECONDS, Math.floor(periodMs / 4000)));
   return { alg: signer.config.algorithm, periodMs, tokenMs: expiry.idTokens, cacheMs: cacheSeconds * 1000 };

@@ -1,33 +1,17 @@
-import requestContext from 'oidc-provider/lib/helpers/als.js';
-
-const NODE_20_NOTICE = 'oidc-provider WARNING: Unsupported runtime.';
-
-/** On import, oidc-provider warns of Node 20. We test the pinned version there, so that one line is dropped. */
-async function importQuietly(): Promise<typeof import('oidc-provider')> {
-  const { warn } = console;
-  console.warn = (...parts: unknown[]) => {
-    if (!String(parts[0]).includes(NODE_20_NOTICE)) warn(...parts);
-  };
-  try {
-    return await import('oidc-provider');
-  } finally {
-    console.warn = warn;
-  }
-}
-
-export const { Provider, errors, interactionPolicy } = await importQuietly();
-
-let callsUnderWay = 0;
-
 /**
- * Wraps every call into a provider. Before Node 24, its AsyncLocalStorage puts a hook on each promise in
- * the process, so that is on only while some call is under way.
+ * oidc-provider prints each of these once, outside our log. We test the pinned version on Node 20,
+ * and we read forms before it does, because it takes only 56 KiB and a token may be larger.
  */
-export async function inProvider<Result>(ctx: unknown, call: () => Promise<Result>): Promise<Result> {
-  callsUnderWay++;
-  try {
-    return await requestContext.run(ctx, call);
-  } finally {
-    if (--callsUnderWay === 0) requestContext.disable();
-  }
-}
+const EXPECTED_WARNINGS = /oidc-provider WARNING: (Unsupported runtime|already parsed request body)/;
+
+const { warn } = console;
+console.warn = (...parts: unknown[]) => {
+  if (!EXPECTED_WARNINGS.test(String(parts[0]))) warn(...parts);
+};
+
+// Not a static import, which would run before the lines above.
+export const { Provider, errors, interactionPolicy } = await import('oidc-provider');
+
+// The library's documented way for a grant type of one's own to check DPoP. It has no other export for it.
+export const { buildTokenResponse, checkDpopReplay, validateDpop } =
+  await import('oidc-provider/lib/helpers/grants.js');

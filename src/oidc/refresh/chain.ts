@@ -1,4 +1,6 @@
-import type { OidcConfig as Config } from '../config.ts';
+import type { OidcConfig } from '../config.ts';
+import type { Authentication } from '../../login/authentication.ts';
+import type { Stored } from '../../store/table.ts';
 import { hashSecret, keyedHash, randomSecret, sameSecret } from '../../store/secrets.ts';
 import { grantIdIn } from '../grant.ts';
 import type { Chain, Grant } from '../grant.ts';
@@ -27,9 +29,19 @@ export function startChain(grantId: string, proofKey: string | undefined, now: n
   return { token, chain: { hash: hashSecret(token), sealKey, spent: [], proofKey, usedAt: now } };
 }
 
-/** Whether the token is or once was one of this chain's. */
-export function belongsTo({ sealKey }: Chain, token: string): boolean {
-  return sameSecret(sealed(sealKey, token.slice(0, -SEAL_LENGTH)), token);
+export interface Refreshable {
+  row: Stored<Grant>;
+  grant: Grant;
+  chain: Chain;
+  authentication: Authentication;
+}
+
+/** The grant's parts, if the token is or once was one of its chain. */
+export function refreshable(row: Stored<Grant>, token: string): Refreshable | undefined {
+  const { chain, authentication } = row.value;
+  if (!chain || !authentication) return undefined;
+  const belongs = sameSecret(sealed(chain.sealKey, token.slice(0, -SEAL_LENGTH)), token);
+  return belongs ? { row, grant: row.value, chain, authentication } : undefined;
 }
 
 export function rotated(chain: Chain, current: string, reuseInterval: number, now: number): Link {
@@ -53,7 +65,7 @@ export function followed(
 }
 
 /** When the refresh token stops working, under the limits now configured. */
-export function chainEnd({ expiry }: Config, { createdAt, chain, authentication }: Grant): number {
+export function chainEnd(expiry: OidcConfig['expiry'], { createdAt, chain, authentication }: Grant): number {
   const { absoluteLifetime = Infinity, validIfNotUsedFor = Infinity } = expiry.refreshTokens;
   if (!chain) return 0;
   const upstreamEnd = authentication?.refresh?.notAfter ?? Infinity;
@@ -61,8 +73,12 @@ export function chainEnd({ expiry }: Config, { createdAt, chain, authentication 
 }
 
 /** The grant with an expiry that covers its refresh token, and access tokens issued now or in a repeat. */
-export function outlastingTokens<Value extends Grant>(config: Config, grant: Value, now: number): Value {
-  const { idTokens, refreshTokens } = config.expiry;
-  const end = Math.max(now + idTokens + refreshTokens.reuseInterval, chainEnd(config, grant));
+export function outlastingTokens<Value extends Grant>(
+  expiry: OidcConfig['expiry'],
+  grant: Value,
+  now: number,
+): Value {
+  const { idTokens, refreshTokens } = expiry;
+  const end = Math.max(now + idTokens + refreshTokens.reuseInterval, chainEnd(expiry, grant));
   return { ...grant, expiresAt: Number.isFinite(end) ? end : undefined };
 }

@@ -1,10 +1,9 @@
 import type { Connector, Note, SignIn } from '../../../connectors/connector.ts';
 import { Failure } from '../../../connectors/failure.ts';
-import type { Json } from '../../../connectors/services.ts';
+import type { Clock, Json, Logger } from '../../../connectors/services.ts';
 import type { Authentication } from '../../login/authentication.ts';
-import type { SharedUpstreamToken } from '../../login/upstream-tokens.ts';
+import type { SharedUpstreamToken, UpstreamTokens } from '../../login/upstream-tokens.ts';
 import type { Grant } from '../grant.ts';
-import type { Parts } from '../parts.ts';
 import { invalidGrant } from '../refusals.ts';
 import { locked, Lease } from './lease.ts';
 
@@ -31,75 +30,82 @@ const withState = <Value extends SignIn>(signIn: Value, state: Json): Value => (
   refresh: { ...signIn.refresh, state },
 });
 
-/** `assertedAt` is left out when the identity, or part of it, is what we already had. */
-async function ask(
-  { log, now }: Parts,
-  { connector, groups, note }: Reading,
-  { previous, interrupted, keep }: Owner,
-): Promise<{ signIn: SignIn; assertedAt?: number }> {
-  if (!connector.refresh || previous.refresh?.state === STRANDED) return { signIn: previous };
-  const { userId } = previous.identity;
-  // A slow answer must not pass for newer than what was said meanwhile.
-  const askedAt = now();
-  try {
-    const signIn = await connector.refresh({ previous, groups, note, keep });
-    if (signIn.identity.userId === userId)
-      return { signIn, assertedAt: signIn.identity.carriedOver ? undefined : askedAt };
-    throw invalidGrant('user_changed', 'the upstream now names another user');
-  } catch (error) {
-    if (!interrupted || !(error instanceof Failure) || error.fields.error !== 'invalid_grant') throw error;
-    // The upstream's token works once, and the request that used it died before it stored the next.
-    log.warn('an interrupted refresh lost the upstream token; the login ends within an hour', {
-      user_id: userId,
-    });
-    const notAfter = Math.min(previous.refresh?.notAfter ?? Infinity, now() + STRANDED_MS);
-    return { signIn: { ...previous, refresh: { state: STRANDED, notAfter } } };
+interface Reread {
+  signIn: SignIn;
+  /** Left out when the identity, or part of it, is what we already had. */
+  assertedAt?: number;
+}
+
+/** The upstream's part of a refresh. */
+export class UpstreamRefresh {
+  constructor(private readonly parts: { upstreamTokens: UpstreamTokens; log: Logger; now: Clock }) {}
+
+  /** Reads the person again at the upstream, through the row that owns its refresh token. */
+  async reread(reading: Reading, previous: Authentication, lease: Lease<Grant>): Promise<Authentication> {
+    const { signIn, assertedAt = previous.assertedAt } = previous.sharedUpstream
+      ? // Other apps read the same identity, and may need its groups.
+        await this.#askForSession({ ...reading, groups: true }, previous.sharedUpstream)
+      : await this.#ask(reading, {
+          previous,
+          interrupted: lease.interrupted,
+          keep: (state) => lease.amend((grant) => ({ ...grant, authentication: withState(previous, state) })),
+        });
+    return {
+      ...previous,
+      identity: signIn.identity,
+      refresh: signIn.refresh ?? previous.refresh,
+      assertedAt,
+    };
   }
-}
 
-/** Apps that share a session take turns with its one upstream token. */
-function askForSession(parts: Parts, reading: Reading, id: string): ReturnType<typeof ask> {
-  const { table } = parts.upstreamTokens;
-  return locked(async () => {
-    const row = await table.find(id);
-    if (!row)
-      throw invalidGrant('upstream_token_gone', "the session's upstream token was revoked or has expired");
-    const lease = await Lease.take<SharedUpstreamToken>(table, row, parts.now);
-    if (!lease) return undefined;
+  /** Apps that share a session take turns with its one upstream token. */
+  #askForSession(reading: Reading, id: string): Promise<Reread> {
+    const { table } = this.parts.upstreamTokens;
+    return locked(async () => {
+      const row = await table.find(id);
+      if (!row)
+        throw invalidGrant('upstream_token_gone', "the session's upstream token was revoked or has expired");
+      const lease = await Lease.take<SharedUpstreamToken>(table, row, this.parts.now);
+      if (!lease) return undefined;
+      try {
+        const { signIn, assertedAt = row.value.assertedAt } = await this.#ask(reading, {
+          previous: row.value.signIn,
+          interrupted: lease.interrupted,
+          keep: (state) => lease.amend((shared) => ({ ...shared, signIn: withState(shared.signIn, state) })),
+        });
+        await lease.commit((shared) => ({ ...shared, signIn, assertedAt, lapsed: undefined }));
+        return { signIn: { ...signIn, refresh: { notAfter: signIn.refresh?.notAfter } }, assertedAt };
+      } catch (error) {
+        // The session must not sign the person in again on what the upstream no longer says.
+        const finality = error instanceof Failure && error.finality;
+        if (finality === 'verdict') await table.take(id);
+        if (finality === 'lapse') await table.update(id, (shared) => shared && { ...shared, lapsed: true });
+        throw error;
+      } finally {
+        await lease.abandon();
+      }
+    });
+  }
+
+  async #ask({ connector, groups, note }: Reading, { previous, interrupted, keep }: Owner): Promise<Reread> {
+    const { log, now } = this.parts;
+    if (!connector.refresh || previous.refresh?.state === STRANDED) return { signIn: previous };
+    const { userId } = previous.identity;
+    // A slow answer must not pass for newer than what was said meanwhile.
+    const askedAt = now();
     try {
-      const { signIn, assertedAt = row.value.assertedAt } = await ask(parts, reading, {
-        previous: row.value.signIn,
-        interrupted: lease.interrupted,
-        keep: (state) => lease.amend((shared) => ({ ...shared, signIn: withState(shared.signIn, state) })),
-      });
-      await lease.commit((shared) => ({ ...shared, signIn, assertedAt, lapsed: undefined }));
-      return { signIn: { ...signIn, refresh: { notAfter: signIn.refresh?.notAfter } }, assertedAt };
+      const signIn = await connector.refresh({ previous, groups, note, keep });
+      if (signIn.identity.userId === userId)
+        return { signIn, assertedAt: signIn.identity.carriedOver ? undefined : askedAt };
+      throw invalidGrant('user_changed', 'the upstream now names another user');
     } catch (error) {
-      // The session must not sign the person in again on what the upstream no longer says.
-      const finality = error instanceof Failure && error.finality;
-      if (finality === 'verdict') await table.take(id);
-      if (finality === 'lapse') await table.update(id, (shared) => shared && { ...shared, lapsed: true });
-      throw error;
-    } finally {
-      await lease.abandon();
-    }
-  });
-}
-
-/** Reads the person again at the upstream, through the row that owns its refresh token. */
-export async function reread(
-  parts: Parts,
-  reading: Reading,
-  previous: Authentication,
-  lease: Lease<Grant>,
-): Promise<Authentication> {
-  const { signIn, assertedAt = previous.assertedAt } = previous.sharedUpstream
-    ? // Other apps read the same identity, and may need its groups.
-      await askForSession(parts, { ...reading, groups: true }, previous.sharedUpstream)
-    : await ask(parts, reading, {
-        previous,
-        interrupted: lease.interrupted,
-        keep: (state) => lease.amend((grant) => ({ ...grant, authentication: withState(previous, state) })),
+      if (!interrupted || !(error instanceof Failure) || error.fields.error !== 'invalid_grant') throw error;
+      // The upstream's token works once, and the request that used it died before it stored the next.
+      log.warn('an interrupted refresh lost the upstream token; the login ends within an hour', {
+        user_id: userId,
       });
-  return { ...previous, identity: signIn.identity, refresh: signIn.refresh ?? previous.refresh, assertedAt };
+      const notAfter = Math.min(previous.refresh?.notAfter ?? Infinity, now() + STRANDED_MS);
+      return { signIn: { ...previous, refresh: { state: STRANDED, notAfter } } };
+    }
+  }
 }

@@ -1,49 +1,49 @@
+import type { Clock } from '../../../connectors/services.ts';
+import type { Catalog, Upstream } from '../../catalog/catalog.ts';
 import type { Client } from '../../catalog/client-config.ts';
-import type { Authentication } from '../../login/authentication.ts';
-import type { Upstream } from '../../catalog/catalog.ts';
 import { connectorNotAllowed, serves } from '../../login/connector-choice.ts';
-import type { Stored } from '../../store/table.ts';
-import { grantIdIn } from '../grant.ts';
-import type { Chain, Grant } from '../grant.ts';
-import type { Parts } from '../parts.ts';
+import type { Sessions } from '../../login/sessions.ts';
+import type { OidcConfig } from '../config.ts';
+import type { Grant } from '../grant.ts';
 import { invalidGrant } from '../refusals.ts';
-import { belongsTo, chainEnd } from './chain.ts';
+import { chainEnd } from './chain.ts';
 
-export interface Refreshable {
-  row: Stored<Grant>;
-  grant: Grant;
-  chain: Chain;
-  authentication: Authentication;
+interface Collaborators {
+  expiry: OidcConfig['expiry'];
+  catalog: Catalog;
+  sessions: Sessions | undefined;
+  now: Clock;
 }
 
-/** The grant of a refresh token that we issued, spent or not. */
-export async function grantOfToken({ grants }: Parts, token: string): Promise<Refreshable | undefined> {
-  const row = await grants.table.find(grantIdIn(token));
-  const { chain, authentication } = row?.value ?? {};
-  if (!row || !chain || !authentication || !belongsTo(chain, token)) return undefined;
-  return { row, grant: row.value, chain, authentication };
-}
+/** Whether a grant can still be refreshed, as far as its lifetime, its session and its connector go. */
+export class RefreshValidity {
+  constructor(private readonly parts: Collaborators) {}
 
-export function checkUnexpired({ config, now }: Parts, grant: Grant): void {
-  if (chainEnd(config, grant) <= now())
-    throw invalidGrant('refresh_expired', 'the refresh token has expired');
-}
-
-/** Returns the grant's connector, or throws the reason why the grant can no longer be refreshed. */
-export async function checkStanding(parts: Parts, client: Client, grant: Grant): Promise<Upstream> {
-  const { catalog, sessions } = parts;
-  checkUnexpired(parts, grant);
-  if (client.refreshTokenLifetime === 'session' && grant.sessionId) {
-    const session = await sessions?.get(grant.sessionId);
-    if (!session || !sessions?.isLive(session)) {
-      throw invalidGrant(
-        'session_ended',
-        "the client's refresh tokens end with the session, which has ended",
-      );
-    }
+  endOf(grant: Grant): number {
+    return chainEnd(this.parts.expiry, grant);
   }
-  const upstream = await catalog.upstream(grant.connectorId);
-  if (!upstream) throw invalidGrant('connector_removed', `the connector "${grant.connectorId}" is gone`);
-  if (serves(upstream, { app: client, peers: [], grantType: 'refresh_token' })) return upstream;
-  throw connectorNotAllowed(upstream.id);
+
+  checkUnexpired(grant: Grant): void {
+    if (this.endOf(grant) <= this.parts.now())
+      throw invalidGrant('refresh_expired', 'the refresh token has expired');
+  }
+
+  /** Returns the grant's connector, or throws the reason why not. */
+  async check(client: Client, grant: Grant): Promise<Upstream> {
+    const { catalog, sessions } = this.parts;
+    this.checkUnexpired(grant);
+    if (client.refreshTokenLifetime === 'session' && grant.sessionId) {
+      const session = await sessions?.get(grant.sessionId);
+      if (!session || !sessions?.isLive(session)) {
+        throw invalidGrant(
+          'session_ended',
+          "the client's refresh tokens end with the session, which has ended",
+        );
+      }
+    }
+    const upstream = await catalog.upstream(grant.connectorId);
+    if (!upstream) throw invalidGrant('connector_removed', `the connector "${grant.connectorId}" is gone`);
+    if (serves(upstream, { app: client, peers: [], grantType: 'refresh_token' })) return upstream;
+    throw connectorNotAllowed(upstream.id);
+  }
 }

@@ -1,7 +1,11 @@
-import { Failure } from '../../../connectors/failure.ts';
-import type { Store } from '../../store/store.ts';
-import { Table } from '../../store/table.ts';
-import { HttpFailure } from '../../web/http-failure.ts';
+import type { AdapterPayload } from 'oidc-provider';
+import { Failure } from '../../../../connectors/failure.ts';
+import type { Store } from '../../../store/store.ts';
+import { Table } from '../../../store/table.ts';
+import { HttpFailure } from '../../../web/http-failure.ts';
+import { sourceOf } from '../../../web/request-state.ts';
+import { errors } from '../library.ts';
+import { currentContext } from '../request.ts';
 
 /** From here on, each source has an allowance. */
 const CROWDED = 200_000;
@@ -12,7 +16,7 @@ const MARKS_PER_COUNT = 500;
 const COUNT_LASTS_MS = 10_000;
 
 /** The DPoP proofs that were used. To drop a mark early would let its proof be replayed, so new ones are refused. */
-export class ProofMarks {
+export class UsedProofs {
   readonly #table: Table<{ exp?: number }>;
   readonly #counted = { marks: 0, until: 0, usesLeft: 0 };
 
@@ -23,8 +27,9 @@ export class ProofMarks {
     this.#table = new Table(store, 'dpop-proofs', { expiresAt: ({ exp = 0 }) => exp * 1000 });
   }
 
-  /** False if the proof has a mark already. The write decides, since a read would let racing requests through. */
-  async add(id: string, exp: number | undefined, source: string): Promise<boolean> {
+  /** Refuses a proof that has a mark. The write decides, since a read would let racing requests through. */
+  async upsert(id: string, { exp }: AdapterPayload): Promise<void> {
+    const source = sourceOf(currentContext());
     const marks = await this.#roughCount();
     if (marks >= CROWDED && (await this.store.increment(`dpop:${source}`, 1, WINDOW_MS)).count > ALLOWANCE) {
       throw new HttpFailure(
@@ -41,7 +46,8 @@ export class ProofMarks {
     if (marks >= FULL) {
       throw new Failure('unavailable', 'dpop_marks_full', `${FULL} used DPoP proofs have not yet expired`);
     }
-    return this.#table.create(id, { exp });
+    if (!(await this.#table.create(id, { exp })))
+      throw new errors.InvalidDpopProof('DPoP proof was used before');
   }
 
   async #roughCount(): Promise<number> {

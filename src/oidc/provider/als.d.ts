@@ -1,4 +1,0 @@
-declare module 'oidc-provider/lib/helpers/als.js' {
-  const requestContext: import('node:async_hooks').AsyncLocalStorage<unknown>;
-  export default requestContext;
-}

@@ -1,0 +1,15 @@
+import { randomUUID } from 'node:crypto';
+import type { AccountClaims, KoaContextWithOIDC } from 'oidc-provider';
+import { hashedInIdToken } from '../dex/token-hashes.ts';
+import { sharedClaims } from '../issuance.ts';
+import { issuanceOf } from './request.ts';
+
+export function idTokenClaims(ctx: KoaContextWithOIDC): AccountClaims {
+  return { ...sharedClaims(issuanceOf(ctx)), jti: randomUUID(), ...hashedInIdToken(ctx) };
+}
+
+/** For a reply to which the provider does not add one by itself. */
+export function signIdToken(ctx: KoaContextWithOIDC): Promise<string> {
+  const token = new ctx.oidc.provider.IdToken(idTokenClaims(ctx), { ctx });
+  return Object.assign(token, { scope: 'openid' }).issue({ use: 'idtoken' });
+}

@@ -1,0 +1,1 @@
+export const seconds = (ms: number): number => Math.floor(ms / 1000);
