@@ -63,7 +63,7 @@ function requireSendable({ xml }: Markup): void {
   });
 }
 
-/** A signature over thousands of groups takes tens of milliseconds, so other requests get a turn between two. */
+/** A signature over thousands of groups can take a few tenths of a second, so other requests get a turn between two. */
 async function letOthersRun(): Promise<void> {
   // The first only ends this round of the event loop. Sockets are read before the second.
   await setImmediate();

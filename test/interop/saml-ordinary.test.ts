@@ -174,6 +174,7 @@ test.each([
       tamper: swap(' ID=', ' xmlns:xml="http://www.w3.org/XML/1998/namespace"$&'),
     },
   ],
+  ['a value that looks like that declaration', { edit: swap('<saml:Subject', '$& a="b xmlns:xml=" c="d"') }],
   [
     'markup in a signed comment',
     {

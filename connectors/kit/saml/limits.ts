@@ -6,7 +6,7 @@ export interface XmlLimits {
   depth: number;
   /** Elements, comments and CDATA sections. */
   nodes: number;
-  /** Characters for each node or attribute, on average. It makes a document's length a measure of its cost. */
+  /** Characters for each node, attribute or namespace declaration, on average. It makes a document's length a measure of its cost. */
   spacing: number;
   /** On one element. */
   attributes: number;

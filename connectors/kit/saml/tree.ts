@@ -52,6 +52,7 @@ export class Tree {
     const scope = { ...outer, depth: outer.depth + 1, declarations: outer.declarations + names.length };
     this.#within('depth', scope.depth);
     this.#within('namespaces', scope.declarations);
+    this.#count(0, names.length);
     for (const name of names) this.#within('namespaceLength', name.length);
     for (const prefix of Object.keys(declared)) this.#within('prefixLength', prefix.length);
     if (names.length > 0) scope.namespaces = { ...outer.namespaces, ...declared };

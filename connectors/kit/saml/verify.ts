@@ -43,6 +43,9 @@ const SIGNATURE_PARTS = ['SignedInfo', 'SignatureValue', 'KeyInfo'];
 /** Anyone can have a SignedInfo put in canonical form, and an honest one has about ten. */
 const MAX_SIGNED_INFO_ELEMENTS = 32;
 
+/** No signature covers a KeyInfo, so anyone can pad one for xml-crypto to read. A chain of certificates has about ten. */
+const MAX_KEY_INFO_ELEMENTS = 64;
+
 function part(parent: Element, name: string): Element {
   const found = childOf(parent, NS.signature, name);
   if (!found) throw mismatch('saml_malformed_signature', `${parent.name} has no ${name}`, name, undefined);
@@ -145,6 +148,16 @@ export function claimedSignature(
   const signedInfo = part(signature, 'SignedInfo');
   const { uri, canonicalisation, method } = readSignedInfo(signedInfo, strictness);
   checkPlacement(signature, element, uri, element === source.root);
+  const keyInfo = childOf(signature, NS.signature, 'KeyInfo');
+  const size = keyInfo ? descendants(keyInfo).length : 0;
+  if (size > MAX_KEY_INFO_ELEMENTS) {
+    throw mismatch(
+      'saml_malformed_signature',
+      'the KeyInfo has too many elements',
+      MAX_KEY_INFO_ELEMENTS,
+      size,
+    );
+  }
   const named = descendants(signature).find((found) => is(found, NS.signature, 'X509Certificate'));
   return {
     signedInfo: source.canonicalApart(signedInfo, canonicalisation),

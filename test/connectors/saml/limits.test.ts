@@ -30,6 +30,7 @@ test.each([
   ['saml_too_dense', repeated('<a/>'), 900, [1000, 24_900]],
   ['saml_too_dense', repeated('<!---->'), 900, [1000]],
   ['saml_too_dense', repeated('<a b="" c=""/>'), 300, [334]],
+  ['saml_too_dense', repeated('<a xmlns:b="u:b" xmlns:c="u:c"/>'), 300, [334]],
   ['saml_too_dense', (spacing) => repeated('<a/>', spacing)(5000), 16, [14]],
 ])('%s is found before the signature is looked at', async (cause, grow, allowed, excesses) => {
   expect((await rig.signIn({ tamper: grow(allowed) })).claims.uid).toBe('mira-1');
@@ -46,6 +47,15 @@ test('a padded SignedInfo is refused before it is put in canonical form', async 
     cause: 'saml_malformed_signature',
     expected: 32,
   });
+});
+
+test('a padded KeyInfo is refused before xml-crypto reads it', async () => {
+  const padded = (count) =>
+    swap('</ds:SignatureValue>', `$&<ds:KeyInfo>${'<a/>'.repeat(count)}</ds:KeyInfo>`);
+  const signIn = (count) =>
+    rig.signIn({ tamper: (xml) => padded(count)(xml.replace(/<ds:KeyInfo>.*?<\/ds:KeyInfo>/s, '')) });
+  expect((await signIn(64)).claims.uid).toBe('mira-1');
+  expect((await signIn(65)).failure).toMatchObject({ cause: 'saml_malformed_signature', expected: 64 });
 });
 
 test('groups in the tersest markup that SAML allows are not too dense', async () => {

@@ -15,6 +15,7 @@ const rig = await startRig(() => ({ okta: { spKey: ours.key, spCertificate: ours
 const DISAGREE = 'saml_verifiers_disagree';
 const encrypt = (xml) => encryptPart(xml, 'Assertion', ours.certificate);
 const inKeyInfo = (xml) => swap('<ds:KeyInfo>', `$&${xml}`);
+const inExtensions = (xml) => swap('<samlp:Status>', `<samlp:Extensions>${xml}</samlp:Extensions>$&`);
 const result = ({ claims, failure }) => failure?.cause ?? claims.uid;
 const outcome = async (variant) => result(await rig.signIn(variant));
 
@@ -56,8 +57,8 @@ describe('what only xml-crypto refuses is refused', () => {
     ['an attribute that breaks it', '<a b=" hasOwnProperty="/>', '<a hasOwnProperty="" b=""/>'],
   ])('what its parser cannot read: %s', async (_, good, bad) => {
     const printed = vi.spyOn(console, 'error');
-    expect(await outcome({ tamper: inKeyInfo(good) })).toBe('mira-1');
-    expect(await outcome({ tamper: inKeyInfo(bad) })).toBe(DISAGREE);
+    expect(await outcome({ tamper: inExtensions(good) })).toBe('mira-1');
+    expect(await outcome({ tamper: inExtensions(bad) })).toBe(DISAGREE);
     expect(printed).not.toHaveBeenCalled();
   });
 

@@ -18,7 +18,7 @@ function order(a: string | null, b: string | null): -1 | 0 | 1 {
 }
 
 /** The prefix `xml` is never declared in canonical form. */
-const XML_DECLARED = /(<[^!<>][^<>]*?) xmlns:xml="[^"]*"/g;
+const XML_DECLARED = /(<[^ !<>]+(?: [^ =<>]+="[^"]*")*?) xmlns:xml="[^"]*"/g;
 
 const INHERITED_IN_1_1 = ['lang', 'space', 'base'];
 
