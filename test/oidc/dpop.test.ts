@@ -175,3 +175,26 @@ test('behind a TLS proxy, a proof names the issuer and not the listener', async 
   expect((await ask('https://sso.example.com/token')).token_type).toBe('DPoP');
   expect((await ask(`${app.issuer}/token`)).error).toBe('invalid_dpop_proof');
 });
+
+test('a token request that is sent again with its proof cannot end the login', async () => {
+  const { code } = await answerTo(spa, { ...OFFLINE, dpop_jkt: key.jkt });
+  const proof = await key.proof();
+  const first = await redeem(code, proof);
+  expect((await redeem(code, proof)).body.error).toBe('invalid_dpop_proof');
+  expect(broker.refusal(await redeem(code, await otherKey.proof()))[2]).toBe('wrong_dpop_key');
+  const second = await refresh(first, await key.proof());
+  expect(second.status).toBe(200);
+  expect(broker.refusal(await redeem(code, await key.proof()))[2]).toBe('code_reused');
+  expect(broker.refusal(await refresh(second, await key.proof()))[2]).toBe('refresh_unknown');
+});
+
+test('a proof is used up by a request that fails', async () => {
+  const { device_code, enter } = await startDevice(spa);
+  const poll = (headers) => spa.post('/token', { grant_type: DEVICE_GRANT, device_code }, headers);
+  const [polled, guessed] = [await key.proof(), await key.proof()];
+  expect((await poll(polled)).body.error).toBe('authorization_pending');
+  expect((await redeem('no-such-code', guessed)).body.error).toBe('invalid_grant');
+  await enter();
+  for (const proof of [polled, guessed]) expect((await poll(proof)).body.error).toBe('invalid_dpop_proof');
+  expect((await poll(await key.proof())).body.token_type).toBe('DPoP');
+});

@@ -97,25 +97,24 @@ test('a flood of DPoP proofs is refused at its source, and no used proof is good
       .setIssuedAt()
       .setProtectedHeader(header)
       .sign(privateKey);
-  let { refresh_token } = (await app.signIn({ scope: 'openid offline_access' })).tokens;
-  const errorOf = async (dpop, headers) => {
-    const form = { grant_type: 'refresh_token', refresh_token };
-    const { status, body } = await app.post('/token', form, { dpop, ...headers });
-    refresh_token = body.refresh_token ?? refresh_token;
-    return [status, body.error];
-  };
+  const errorOf = async (dpop, headers) =>
+    broker
+      .refusal(
+        await app.post('/token', { grant_type: 'refresh_token', refresh_token: 'x' }, { dpop, ...headers }),
+      )
+      .slice(0, 2);
   const crowd = (marks) => {
     pass(10_000);
     vi.spyOn(store, 'count').mockResolvedValue(marks);
   };
   const used = await proof();
-  expect(await errorOf(used, from(OTHER))).toEqual([200, undefined]);
+  expect(await errorOf(used, from(OTHER))).toEqual([400, 'invalid_grant']);
 
   crowd(200_000);
   await store.increment('dpop:2001:db8:1::/48', 1199, 60_000);
-  expect(await errorOf(await proof(), flooder(1))).toEqual([200, undefined]);
+  expect(await errorOf(await proof(), flooder(1))).toEqual([400, 'invalid_grant']);
   expect(await errorOf(await proof(), flooder(2))).toEqual([429, 'temporarily_unavailable']);
-  expect(await errorOf(await proof(), from(OTHER))).toEqual([200, undefined]);
+  expect(await errorOf(await proof(), from(OTHER))).toEqual([400, 'invalid_grant']);
   expect(await errorOf(used, from(OTHER))).toEqual([400, 'invalid_dpop_proof']);
 
   crowd(400_000);

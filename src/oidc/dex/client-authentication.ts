@@ -46,9 +46,11 @@ export async function credentialsOf(
   return { id, secret: sameSecret(asSent, client?.secret ?? '') ? asSent : formDecoded(asSent), client };
 }
 
+const OTHER_WAYS = ['authorization', 'oauth-client-attestation', 'oauth-client-attestation-pop'];
+
 /** The provider refuses two ways of authentication at once, and much of what Dex takes in Basic. It is shown one. */
 export function presentInForm(ctx: Context, form: URLSearchParams, { id, secret }: Credentials): void {
-  delete ctx.req.headers.authorization;
+  for (const header of OTHER_WAYS) delete ctx.req.headers[header];
   form.set('client_id', id);
   form.set('client_secret', secret);
 }

@@ -7,9 +7,10 @@ function rewrite(params: URLSearchParams, name: string, change: (value: string) 
   if (value !== undefined && others.length === 0) params.set(name, change(value).join(' '));
 }
 
-/** Dex ignores `resource`, unknown `prompt` values and runs of spaces between scopes. The provider refuses them. */
+/** Dex ignores these two, unknown `prompt` values and runs of spaces between scopes. The provider can refuse them. */
 export function dropWhatDexIgnores(params: URLSearchParams): void {
   params.delete('resource');
+  params.delete('token_type_hint');
   rewrite(params, 'scope', splitScope);
   rewrite(params, 'prompt', (asked) =>
     asked.split(' ').filter((one) => one === 'none' || PROMPTS.includes(one)),

@@ -3,7 +3,8 @@
 
 export function disguiseJwt(form: URLSearchParams): void {
   const [token, ...others] = form.getAll('token');
-  if (token && others.length === 0) form.set('token', token.replaceAll('.', '~'));
+  // No token of ours has a tilde, and one that comes in disguise must not pass for the real one.
+  if (token && others.length === 0) form.set('token', token.replaceAll('~', '!').replaceAll('.', '~'));
 }
 
 export const jwtOf = (disguised: string): string => disguised.replaceAll('~', '.');

@@ -19,6 +19,8 @@ export async function serveUserinfo(provider: MountedProvider, ctx: Context): Pr
   ctx.set(NO_STORE);
   try {
     await provider.serve(ctx, PATHS.userinfo, form);
+    // The provider leaves out a custom claim that the token has and the config no longer names.
+    ctx.body = { ...providerRequestOf(ctx).claims, ...(ctx.body as object) };
   } catch (error) {
     const lacksProof = asDpop && !ctx.get('dpop');
     if (!(error instanceof HttpFailure) || (error.status !== 401 && !lacksProof)) throw error;

@@ -1,5 +1,5 @@
 import type { Context } from 'koa';
-import type { AdapterPayload, TokenEndpointGrantContext } from 'oidc-provider';
+import type { AdapterPayload } from 'oidc-provider';
 import type { Catalog } from '../../catalog/catalog.ts';
 import type { Admission } from '../../login/admission.ts';
 import { hashSecret } from '../../store/secrets.ts';
@@ -10,8 +10,8 @@ import { grantIdIn } from '../grant.ts';
 import type { Grants } from '../grants.ts';
 import type { Issuance } from '../issuance.ts';
 import { grantSource } from '../provider/adapters/grants.ts';
-import { validateDpop } from '../provider/library.ts';
 import { clientOf, currentContext, issuanceOf, providerRequestOf } from '../provider/request.ts';
+import { spendProof } from '../provider/spend-proof.ts';
 import { invalidGrant } from '../refusals.ts';
 import { seconds } from '../seconds.ts';
 import type { FirstTokens } from './first-tokens.ts';
@@ -42,14 +42,15 @@ export class AuthorizationCodes {
   }
 
   async find(presented: string): Promise<AdapterPayload | undefined> {
-    const ctx = currentContext() as TokenEndpointGrantContext;
+    const ctx = currentContext();
+    const provenKey = await spendProof(ctx);
     const row = await this.parts.grants.table.find(grantIdIn(presented));
     const code = row?.value.code;
     if (!row || code?.hash !== hashSecret(presented)) return undefined;
     providerRequestOf(ctx).row = row;
     const { challenge, proofKey, redeemed, redirectUri, expiresAt } = code;
     // The provider revokes at a replay before it checks the key. Someone who only saw the code must not end the login.
-    if (redeemed && proofKey && proofKey !== (await validateDpop(ctx.oidc.provider, ctx))?.thumbprint) {
+    if (redeemed && proofKey && proofKey !== provenKey) {
       throw invalidGrant('wrong_dpop_key', 'the code is bound to a DPoP key that the request does not prove');
     }
     return {

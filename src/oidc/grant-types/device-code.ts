@@ -13,6 +13,7 @@ import type { Grants } from '../grants.ts';
 import type { Issuance } from '../issuance.ts';
 import { grantSource } from '../provider/adapters/grants.ts';
 import { clientOf, currentContext, paramsOf, providerRequestOf } from '../provider/request.ts';
+import { spendProof } from '../provider/spend-proof.ts';
 import { denyingAccess, invalidGrant } from '../refusals.ts';
 import { seconds } from '../seconds.ts';
 import type { FirstTokens } from './first-tokens.ts';
@@ -58,6 +59,7 @@ export class DeviceCodes {
   async find(deviceCode: string): Promise<AdapterPayload | undefined> {
     const { devices, grants } = this.parts;
     const ctx = currentContext();
+    await spendProof(ctx);
     const request = await devices.ofDeviceCode(deviceCode);
     if (!request) return undefined;
     const { clientId, challenge, expiresAt, outcome } = request.value;

@@ -17,6 +17,7 @@ import type { Grants } from '../grants.ts';
 import type { Issuance } from '../issuance.ts';
 import { grantSource } from '../provider/adapters/grants.ts';
 import { clientOf, currentContext, paramsOf, providerRequestOf } from '../provider/request.ts';
+import { spendProof } from '../provider/spend-proof.ts';
 import { outlastingTokens, refreshable, rotated } from '../refresh/chain.ts';
 import type { Refreshable } from '../refresh/chain.ts';
 import { locked, Lease } from '../refresh/lease.ts';
@@ -44,13 +45,20 @@ export class RefreshTokens {
   /** Spent or not. */
   async find(token: string): Promise<AdapterPayload | undefined> {
     const ctx = currentContext();
+    const isRefresh = ctx.oidc.route === 'token';
+    const provenKey = isRefresh ? await spendProof(ctx) : undefined;
     // Introspection and revocation ask here for an access token too.
     const found = /^[\w-]+$/.test(token) ? await this.#read(token) : undefined;
     if (!found) return undefined;
     providerRequestOf(ctx).row = found.row;
     const { clientId, connectorId, userId } = found.grant;
-    if (clientId === clientOf(ctx).id) Object.assign(traceOf(ctx), { connectorId, userId });
-    return { ...grantSource(found.grant), jti: token, jkt: found.chain.proofKey };
+    const { proofKey } = found.chain;
+    if (isRefresh && clientId === clientOf(ctx).id) {
+      Object.assign(traceOf(ctx), { connectorId, userId });
+      // A replay ends the login even if the provider would first refuse the request's scope.
+      if (!proofKey || proofKey === provenKey) await this.parts.reuse.useOf(found, token);
+    }
+    return { ...grantSource(found.grant), jti: token, jkt: proofKey };
   }
 
   admit(ctx: KoaContextWithOIDC): Promise<Issuance> {

@@ -12,6 +12,6 @@ console.warn = (...parts: unknown[]) => {
 // Not a static import, which would run before the lines above.
 export const { Provider, errors, interactionPolicy } = await import('oidc-provider');
 
-// The library's documented way for a grant type of one's own to check DPoP. It has no other export for it.
+// The library's documented way for a grant type to check DPoP. It has no other export for it.
 export const { buildTokenResponse, checkDpopReplay, validateDpop } =
   await import('oidc-provider/lib/helpers/grants.js');

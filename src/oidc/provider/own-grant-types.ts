@@ -5,9 +5,10 @@ import type { GrantType } from '../../catalog/grant-types.ts';
 import { dexResourceServer } from '../dex/jwt-access-tokens.ts';
 import type { Issuance } from '../issuance.ts';
 import { signIdToken } from './id-token.ts';
-import { buildTokenResponse, checkDpopReplay, validateDpop } from './library.ts';
+import { buildTokenResponse } from './library.ts';
 import { clientOf, paramsOf, providerRequestOf } from './request.ts';
 import type { Params } from './request.ts';
+import { spendProof } from './spend-proof.ts';
 
 /** A grant type that oidc-provider lacks. The provider authenticates the client and makes the tokens. */
 export interface OwnGrantType {
@@ -19,8 +20,7 @@ export interface OwnGrantType {
 
 async function serveGrant(grantType: OwnGrantType, ctx: TokenEndpointGrantContext): Promise<void> {
   const { provider, client } = ctx.oidc;
-  const proof = await validateDpop(provider, ctx);
-  await checkDpopReplay(provider, ctx, proof, client.clientId);
+  const proofKey = await spendProof(ctx);
   const issuance = await grantType.admit(ctx, clientOf(ctx), paramsOf(ctx));
   providerRequestOf(ctx).issuance = issuance;
 
@@ -33,7 +33,7 @@ async function serveGrant(grantType: OwnGrantType, ctx: TokenEndpointGrantContex
     scope: scopes.join(' '),
     resourceServer: dexResourceServer(ctx),
   });
-  if (proof) token.setThumbprint('jkt', proof.thumbprint);
+  if (proofKey) token.setThumbprint('jkt', proofKey);
   ctx.oidc.entity('AccessToken', token);
   const accessToken = await token.save();
   const issued = issuedType?.endsWith(':id_token')

@@ -24,6 +24,8 @@ export interface ProviderRequest {
   row?: Stored<Grant>;
   /** What the presented token stands for. */
   claims?: Claims;
+  /** The DPoP proof that this request has used up. */
+  proofId?: string;
   lease?: Lease<Grant>;
   issuance?: Issuance;
   accessToken?: string;

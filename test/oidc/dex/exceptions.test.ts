@@ -48,6 +48,8 @@ const EXCEPTIONS = {
     const wrongBasic = await appOf(broker, 'app', 'wrong').redeem(code, { client_secret: 'app-secret' });
     expect(causeOf(wrongBasic)).toBe('invalid_client');
     expect((await app.redeem(code, { client_id: 'api', client_secret: 'wrong' })).status).toBe(200);
+    const attested = { 'oauth-client-attestation': 'a', 'oauth-client-attestation-pop': 'b' };
+    expect((await app.post('/device/code', {}, attested)).status).toBe(200);
   },
 
   async 'client-text.ts'() {
@@ -113,7 +115,8 @@ const EXCEPTIONS = {
     const { access_token: token, id_token } = (await app.signIn()).tokens;
     const isActive = async (asked) => (await app.post('/token/introspect', { token: asked })).body.active;
     expect([await isActive(token), await isActive(id_token)]).toEqual([true, false]);
-    expect((await app.userinfo(token.replaceAll('.', '~'))).status).toBe(401);
+    const disguised = token.replaceAll('.', '~');
+    expect([await isActive(disguised), (await app.userinfo(disguised)).status]).toEqual([false, 401]);
     expect((await app.post('/token/revocation', { token })).status).toBe(200);
     expect(await isActive(token)).toBe(false);
   },

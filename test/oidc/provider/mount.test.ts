@@ -132,3 +132,20 @@ test('the provider prints nothing beside our log', async () => {
   await stop();
   expect(printed + JSON.stringify(logs)).not.toContain('oidc-provider');
 });
+
+test('a spent refresh token ends the login even with a scope that the provider refuses', async () => {
+  const { refresh_token: spent } = (await app.signIn(OFFLINE)).tokens;
+  expect(broker.refusal(await app.refresh(spent, { scope: 'bogus' }))[2]).toBe('invalid_scope');
+  const { refresh_token: current } = (await app.refresh(spent)).body;
+  await app.post('/token/introspect', { token: current });
+  pass(60_000);
+  expect(broker.refusal(await app.refresh(spent, { scope: 'bogus' }))[2]).toBe('refresh_reused');
+  expect(broker.refusal(await app.refresh(current))[2]).toBe('refresh_unknown');
+});
+
+test('userinfo keeps a custom claim of the token after the config has dropped it', async () => {
+  await broker.changeForTest({ staticClients: [client({ claims: { tier: '"gold"' } })] });
+  const { tokens, claims } = await app.signIn();
+  await broker.change();
+  expect([claims.tier, (await app.userinfo(tokens.access_token)).body.tier]).toEqual(['gold', 'gold']);
+});

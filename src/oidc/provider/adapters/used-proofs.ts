@@ -5,7 +5,7 @@ import { Table } from '../../../store/table.ts';
 import { HttpFailure } from '../../../web/http-failure.ts';
 import { sourceOf } from '../../../web/request-state.ts';
 import { errors } from '../library.ts';
-import { currentContext } from '../request.ts';
+import { currentContext, providerRequestOf } from '../request.ts';
 
 /** From here on, each source has an allowance. */
 const CROWDED = 200_000;
@@ -29,7 +29,10 @@ export class UsedProofs {
 
   /** Refuses a proof that has a mark. The write decides, since a read would let racing requests through. */
   async upsert(id: string, { exp }: AdapterPayload): Promise<void> {
-    const source = sourceOf(currentContext());
+    const ctx = currentContext();
+    const request = providerRequestOf(ctx);
+    if (request.proofId === id) return;
+    const source = sourceOf(ctx);
     const marks = await this.#roughCount();
     if (marks >= CROWDED && (await this.store.increment(`dpop:${source}`, 1, WINDOW_MS)).count > ALLOWANCE) {
       throw new HttpFailure(
@@ -48,6 +51,7 @@ export class UsedProofs {
     }
     if (!(await this.#table.create(id, { exp })))
       throw new errors.InvalidDpopProof('DPoP proof was used before');
+    request.proofId = id;
   }
 
   async #roughCount(): Promise<number> {
