@@ -35,13 +35,13 @@ export async function prepareAuthorization(
   keepAskedScope(params);
 }
 
-interface Collaborators {
+interface Parts {
   catalog: Catalog;
   skipApprovalScreen: boolean;
 }
 
 async function loginFor(
-  { catalog, skipApprovalScreen }: Collaborators,
+  { catalog, skipApprovalScreen }: Parts,
   client: Client,
   params: Params,
 ): Promise<NewLogin> {
@@ -86,7 +86,7 @@ async function loginFor(
 }
 
 /** Adds our checks to the provider's, and notes what the journey is to do. */
-export async function checkAuthorization(parts: Collaborators, ctx: KoaContextWithOIDC): Promise<void> {
+export async function checkAuthorization(parts: Parts, ctx: KoaContextWithOIDC): Promise<void> {
   const login = await loginFor(parts, clientOf(ctx), paramsOf(ctx));
   if (ctx.oidc.route !== 'authorization') return;
   if (ctx.oidc.entities.PushedAuthorizationRequest) login.options.singleUseAddress = true;

@@ -14,7 +14,7 @@ import type { Grants } from './grants.ts';
 /** A browser is sent back to its app; a device, named by its row, polls for the outcome. */
 export type LoginRequest = Authorization | { device: string };
 
-interface Collaborators {
+interface Parts {
   issuer: string;
   catalog: Catalog;
   grants: Grants;
@@ -25,7 +25,7 @@ interface Collaborators {
 }
 
 /** The journey's way back to OIDC clients. */
-export function oidcDownstream(parts: Collaborators): Downstream<LoginRequest, Client> {
+export function oidcDownstream(parts: Parts): Downstream<LoginRequest, Client> {
   const { issuer, catalog, grants, devices, deviceApproval, frontChannel, notifyLogout } = parts;
   return {
     findApp: (id) => catalog.client(id),

@@ -26,7 +26,7 @@ export interface AccessTokenClaims extends IdTokenClaims {
   cnf?: { jkt: string };
 }
 
-interface Collaborators {
+interface Parts {
   issuer: string;
   keys: KeyRing;
   catalog: Catalog;
@@ -37,7 +37,7 @@ interface Collaborators {
 
 /** Verifies ID and access tokens that come back to us, with any key of the ring. */
 export class TokenReader {
-  constructor(private readonly parts: Collaborators) {}
+  constructor(private readonly parts: Parts) {}
 
   /** An ID token of ours, expired or not. */
   async readHint(token: string): Promise<(IdTokenClaims & { clientId: string }) | undefined> {

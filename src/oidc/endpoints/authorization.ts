@@ -15,7 +15,7 @@ import type { MountedProvider } from '../provider/mount.ts';
 import { providerRequestOf } from '../provider/request.ts';
 import type { TokenReader } from '../token-reader.ts';
 
-interface Collaborators {
+interface Parts {
   issuer: string;
   provider: MountedProvider;
   catalog: Catalog;
@@ -32,7 +32,7 @@ function misconfigured(cause: string, detail: string, received: string | undefin
 
 /** The provider checks the request, and the journey signs the person in. */
 export class AuthorizationEndpoint {
-  constructor(private readonly parts: Collaborators) {}
+  constructor(private readonly parts: Parts) {}
 
   async serve(ctx: Context, params: URLSearchParams): Promise<void> {
     const { provider, catalog, tokens, journey } = this.parts;

@@ -25,7 +25,7 @@ const MAX_TYPED_LENGTH = 32;
 const typedCode = (params: URLSearchParams): string =>
   (params.get('user_code') ?? '').slice(0, MAX_TYPED_LENGTH);
 
-interface Collaborators {
+interface Parts {
   skipApprovalScreen: boolean;
   devices: DeviceRequests;
   catalog: Catalog;
@@ -39,7 +39,7 @@ interface Collaborators {
 
 /** Where a person types a device's code, which begins the journey. */
 export class DevicePage {
-  constructor(private readonly parts: Collaborators) {}
+  constructor(private readonly parts: Parts) {}
 
   async show(ctx: Context): Promise<void> {
     this.#form(ctx, typedCode(await readParams(ctx)));

@@ -11,7 +11,7 @@ import { seconds } from '../seconds.ts';
 
 const SECRET_METHODS = ['client_secret_basic', 'client_secret_post'];
 
-interface Collaborators {
+interface Parts {
   issuer: string;
   capabilities: Capabilities;
   hasSessions: boolean;
@@ -26,7 +26,7 @@ export async function discoveryOf({
   hasSessions,
   keys,
   url,
-}: Collaborators): Promise<Record<string, Json>> {
+}: Parts): Promise<Record<string, Json>> {
   return {
     issuer,
     authorization_endpoint: url(PATHS.authorization),

@@ -21,7 +21,7 @@ import type { Refreshable } from '../refresh/chain.ts';
 import type { RefreshValidity } from '../refresh/validity.ts';
 import { seconds } from '../seconds.ts';
 
-interface Collaborators {
+interface Parts {
   catalog: Catalog;
   admission: Admission;
   validity: RefreshValidity;
@@ -29,7 +29,7 @@ interface Collaborators {
 
 /** Undefined when a refresh would be refused. */
 async function decisionOnRefresh(
-  { catalog, admission, validity }: Collaborators,
+  { catalog, admission, validity }: Parts,
   ctx: Context,
   { grant, authentication }: Refreshable,
 ): Promise<Allowed | undefined> {
@@ -48,7 +48,7 @@ async function decisionOnRefresh(
 
 /** Only its own client learns of a refresh token. Asking neither spends it nor calls the upstream. */
 export async function mayIntrospect(
-  parts: Collaborators,
+  parts: Parts,
   ctx: KoaContextWithOIDC,
   token: { kind: string; jti: string },
 ): Promise<boolean> {

@@ -46,7 +46,7 @@ async function wayBack(
   return { method: 'GET', url: withQuery(uri, state ? { state } : {}) };
 }
 
-interface Collaborators {
+interface Parts {
   tokens: TokenReader;
   catalog: Catalog;
   sessions: Sessions;
@@ -57,7 +57,7 @@ interface Collaborators {
 }
 
 /** OpenID Connect RP-Initiated Logout 1.0. */
-export async function serveLogout(parts: Collaborators, ctx: Context): Promise<void> {
+export async function serveLogout(parts: Parts, ctx: Context): Promise<void> {
   const { tokens, catalog, sessions, logoutJourney, browsers, pages, url } = parts;
   const params = await readParams(ctx);
   const token = params.get('id_token_hint');

@@ -18,7 +18,7 @@ import type { MountedProvider } from '../provider/mount.ts';
 import { issuanceOf } from '../provider/request.ts';
 import type { TokenSize } from '../token-size.ts';
 
-interface Collaborators {
+interface Parts {
   provider: MountedProvider;
   catalog: Catalog;
   devices: DeviceRequests;
@@ -27,7 +27,7 @@ interface Collaborators {
 }
 
 export class TokenEndpoint {
-  constructor(private readonly parts: Collaborators) {}
+  constructor(private readonly parts: Parts) {}
 
   async serve(ctx: Context, offered: GrantType[]): Promise<void> {
     const { catalog, devices, refreshTokens } = this.parts;

@@ -16,7 +16,7 @@ import { invalidGrant } from '../refusals.ts';
 import { seconds } from '../seconds.ts';
 import type { FirstTokens } from './first-tokens.ts';
 
-interface Collaborators {
+interface Parts {
   grants: Grants;
   catalog: Catalog;
   admission: Admission;
@@ -25,7 +25,7 @@ interface Collaborators {
 
 /** The provider's adapter for codes, which are kept in their grant's row, and the decision when one is redeemed. */
 export class AuthorizationCodes {
-  constructor(private readonly parts: Collaborators) {}
+  constructor(private readonly parts: Parts) {}
 
   /** The grant is stored once the whole answer is made. */
   async upsert(

@@ -12,7 +12,7 @@ import type { OwnGrantType } from '../provider/own-grant-types.ts';
 import { outlastingTokens } from '../refresh/chain.ts';
 import { denyingAccess } from '../refusals.ts';
 
-interface Collaborators {
+interface Parts {
   expiry: OidcConfig['expiry'];
   catalog: Catalog;
   admission: Admission;
@@ -21,13 +21,7 @@ interface Collaborators {
 }
 
 /** As Dex has it. The provider's own gives no ID token, and names no grant that could be revoked. */
-export function clientCredentialsGrant({
-  expiry,
-  catalog,
-  admission,
-  grants,
-  now,
-}: Collaborators): OwnGrantType {
+export function clientCredentialsGrant({ expiry, catalog, admission, grants, now }: Parts): OwnGrantType {
   return {
     name: 'client_credentials',
     parameters: ['scope'],

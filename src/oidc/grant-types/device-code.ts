@@ -20,7 +20,7 @@ import type { FirstTokens } from './first-tokens.ts';
 
 const MAX_NONCE_LENGTH = 512;
 
-interface Collaborators {
+interface Parts {
   issuer: string;
   devices: DeviceRequests;
   grants: Grants;
@@ -31,7 +31,7 @@ interface Collaborators {
 
 /** The provider's adapter for device codes (RFC 8628), and the decision when a poll collects the tokens. */
 export class DeviceCodes {
-  constructor(private readonly parts: Collaborators) {}
+  constructor(private readonly parts: Parts) {}
 
   async upsert(deviceCode: string): Promise<void> {
     const { issuer, catalog, devices } = this.parts;

@@ -24,7 +24,7 @@ interface Admitted {
   decision: Allowed;
 }
 
-interface Collaborators {
+interface Parts {
   expiry: OidcConfig['expiry'];
   capabilities: Capabilities;
   catalog: Catalog;
@@ -35,7 +35,7 @@ interface Collaborators {
 
 /** The first tokens of an admitted login, with a refresh token if one is due. */
 export class FirstTokens {
-  constructor(private readonly parts: Collaborators) {}
+  constructor(private readonly parts: Parts) {}
 
   async issuance(admitted: Admitted): Promise<Issuance> {
     const { authentication, decision } = admitted;

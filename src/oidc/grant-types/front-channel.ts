@@ -17,7 +17,7 @@ import { providerRequestOf } from '../provider/request.ts';
 import { outlastingTokens } from '../refresh/chain.ts';
 import type { TokenSize } from '../token-size.ts';
 
-interface Collaborators extends Pick<OidcConfig, 'issuer' | 'expiry'> {
+interface Parts extends Pick<OidcConfig, 'issuer' | 'expiry'> {
   provider: MountedProvider;
   grants: Grants;
   tokenSize: TokenSize;
@@ -27,7 +27,7 @@ interface Collaborators extends Pick<OidcConfig, 'issuer' | 'expiry'> {
 
 /** The end of a browser's login: the code, and the tokens of the implicit and hybrid flows. */
 export class FrontChannel {
-  constructor(private readonly parts: Collaborators) {}
+  constructor(private readonly parts: Parts) {}
 
   async issue(ctx: Context, login: AdmittedLogin<Authorization, Client>): Promise<Issued> {
     const { issuer, expiry, provider, grants, tokenSize, pages, now } = this.parts;

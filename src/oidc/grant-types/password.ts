@@ -13,7 +13,7 @@ import type { OwnGrantType } from '../provider/own-grant-types.ts';
 import { denyingAccess, required } from '../refusals.ts';
 import type { FirstTokens } from './first-tokens.ts';
 
-interface Collaborators {
+interface Parts {
   passwordConnector: string | undefined;
   catalog: Catalog;
   admission: Admission;
@@ -22,7 +22,7 @@ interface Collaborators {
   now: Clock;
 }
 
-export function passwordGrant(parts: Collaborators): OwnGrantType {
+export function passwordGrant(parts: Parts): OwnGrantType {
   const { passwordConnector = '', catalog, admission, firstTokens, loginLog, now } = parts;
   return {
     name: 'password',

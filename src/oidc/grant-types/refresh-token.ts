@@ -26,7 +26,7 @@ import type { UpstreamRefresh } from '../refresh/upstream-refresh.ts';
 import type { RefreshValidity } from '../refresh/validity.ts';
 import { invalidGrant } from '../refusals.ts';
 
-interface Collaborators {
+interface Parts {
   expiry: OidcConfig['expiry'];
   grants: Grants;
   catalog: Catalog;
@@ -40,7 +40,7 @@ interface Collaborators {
 
 /** The provider's adapter for refresh tokens, and all that follows its checks of one: reuse, the upstream, rotation. */
 export class RefreshTokens {
-  constructor(private readonly parts: Collaborators) {}
+  constructor(private readonly parts: Parts) {}
 
   /** Spent or not. */
   async find(token: string): Promise<AdapterPayload | undefined> {

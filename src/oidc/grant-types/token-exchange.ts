@@ -22,7 +22,7 @@ function tokenType(parameter: string, urn: string): 'id_token' | 'access_token' 
   throw oauthFailure('invalid_request', `${parameter} must be ${TYPE_PREFIX}id_token or access_token.`);
 }
 
-interface Collaborators {
+interface Parts {
   catalog: Catalog;
   admission: Admission;
   firstTokens: FirstTokens;
@@ -31,13 +31,7 @@ interface Collaborators {
 }
 
 /** RFC 8693, as Dex has it: an upstream's token for one of ours. */
-export function tokenExchangeGrant({
-  catalog,
-  admission,
-  firstTokens,
-  loginLog,
-  now,
-}: Collaborators): OwnGrantType {
+export function tokenExchangeGrant({ catalog, admission, firstTokens, loginLog, now }: Parts): OwnGrantType {
   return {
     name: EXCHANGE_GRANT,
     parameters: [

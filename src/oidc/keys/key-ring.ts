@@ -14,7 +14,7 @@ const MAX_HEADER_LENGTH = 1024;
 
 export type SigningKey = Pick<StoredKey, 'kid' | 'alg'> & { privateJwk: JsonWebKey };
 
-interface Collaborators {
+interface Parts {
   config: Pick<OidcConfig, 'signer' | 'expiry'>;
   store: Store;
   log: Logger;
@@ -33,7 +33,7 @@ export class KeyRing {
   #readAt = -Infinity;
   #reading: Promise<Ring> | undefined;
 
-  constructor(private readonly parts: Collaborators) {
+  constructor(private readonly parts: Parts) {
     this.schedule = scheduleOf(parts.config);
     this.#table = new Table(parts.store, 'signing-keys');
   }

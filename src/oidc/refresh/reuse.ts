@@ -20,7 +20,7 @@ export interface Use {
   delivered: boolean;
 }
 
-interface Collaborators {
+interface Parts {
   reuseInterval: number;
   receipts: Grants['receipts'];
   log: Logger;
@@ -29,7 +29,7 @@ interface Collaborators {
 
 /** Tells a client that asks again from a thief who replays a spent refresh token. */
 export class Reuse {
-  constructor(private readonly parts: Collaborators) {}
+  constructor(private readonly parts: Parts) {}
 
   async useOf({ grant, chain }: Refreshable, token: string): Promise<Use> {
     const { reuseInterval, receipts, now } = this.parts;

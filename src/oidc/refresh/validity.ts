@@ -8,7 +8,7 @@ import type { Grant } from '../grant.ts';
 import { invalidGrant } from '../refusals.ts';
 import { chainEnd } from './chain.ts';
 
-interface Collaborators {
+interface Parts {
   expiry: OidcConfig['expiry'];
   catalog: Catalog;
   sessions: Sessions | undefined;
@@ -17,7 +17,7 @@ interface Collaborators {
 
 /** Whether a grant can still be refreshed, as far as its lifetime, its session and its connector go. */
 export class RefreshValidity {
-  constructor(private readonly parts: Collaborators) {}
+  constructor(private readonly parts: Parts) {}
 
   endOf(grant: Grant): number {
     return chainEnd(this.parts.expiry, grant);
