@@ -6,7 +6,7 @@ export const MAX_TOKEN_BYTES = 512 * 1024;
 export const MAX_HEADER_BYTES = 32 * 1024;
 
 /** The parameters that carry a JWT, and so may be far larger than the rest. */
-export const TOKEN_PARAMETERS = ['token', 'access_token', 'subject_token', 'id_token_hint'];
+const TOKEN_PARAMETERS = ['token', 'access_token', 'subject_token', 'id_token_hint'];
 
 const TOKEN_VALUE = new RegExp(`(?<=(?:^|[?&])(?:${TOKEN_PARAMETERS.join('|')})=)[^&]*`);
 

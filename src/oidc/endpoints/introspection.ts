@@ -66,7 +66,6 @@ export async function mayIntrospect(
   Object.assign(token, {
     iat,
     exp: Number.isFinite(end) ? seconds(end) : undefined,
-    sid: undefined,
     jkt: undefined,
   });
   request.claims = {

@@ -2,6 +2,9 @@ import { HttpFailure } from '../../web/http-failure.ts';
 import { invalidGrant } from '../refusals.ts';
 import { errors } from './library.ts';
 
+/** The provider calls this one `invalid_request`. It shows that the challenge was stripped (RFC 9700, 4.8). */
+const STRIPPED_CHALLENGE = 'code_verifier must not be provided without a code_challenge';
+
 const WRONG_KEY = 'it is bound to a DPoP key that the request does not prove';
 
 /** The provider tells its reasons for `invalid_grant` apart only in English. Our log has a stable cause for each. */
@@ -25,10 +28,7 @@ const GRANT_CAUSES = new Map<string, [cause: string, detail: string]>(
       'pkce_mismatch',
       'the code_verifier does not match the code_challenge',
     ],
-    'code_verifier must not be provided without a code_challenge': [
-      'pkce_unexpected',
-      'the login began without a code_challenge',
-    ],
+    [STRIPPED_CHALLENGE]: ['pkce_unexpected', 'the login began without a code_challenge'],
     'client mismatch': ['wrong_client', 'the code or token belongs to another client'],
     'missing DPoP proof JWT': ['wrong_dpop_key', `the code is refused: ${WRONG_KEY}`],
     'DPoP proof key thumbprint does not match dpop_jkt': [
@@ -43,9 +43,6 @@ const GRANT_CAUSES = new Map<string, [cause: string, detail: string]>(
     'device code not found': ['device_code_unknown', 'no such device code, or it was used'],
   }),
 );
-
-/** The provider calls this one `invalid_request`. It shows that the challenge was stripped (RFC 9700, 4.8). */
-const STRIPPED_CHALLENGE = 'code_verifier must not be provided without a code_challenge';
 
 /** What a device hears as it polls. */
 const ROUTINE_ERRORS = ['authorization_pending', 'expired_token', 'access_denied'];

@@ -18,7 +18,6 @@ export function accessTokenAdapter(tokens: TokenReader): Partial<Adapter> {
         ...grantSource(found.row.value),
         // As in Dex, userinfo takes a token of any scope.
         scope: atUserinfo ? 'openid' : scope,
-        sid: undefined,
         jti: claims.jti,
         iat: claims.iat,
         exp: claims.exp,

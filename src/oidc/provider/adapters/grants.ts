@@ -15,8 +15,6 @@ export function grantSource(grant: Grant): AdapterPayload {
     scope: grant.scopes.join(' '),
     resource: DEX_RESOURCE,
     authTime: grant.authTime && seconds(grant.authTime),
-    nonce: grant.nonce,
-    sid: grant.sessionId,
   };
 }
 
