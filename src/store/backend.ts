@@ -2,10 +2,21 @@ import { randomBytes } from 'node:crypto';
 import { Failure } from '../../connectors/failure.ts';
 import type { Store } from './store.ts';
 
-/** A place that keeps rows: a Store, plus what a change of encryption key needs. */
+/** A row with all that it takes to write it elsewhere. */
+export interface Entry {
+  key: string;
+  value: string;
+  /** Left out for a row that never expires. */
+  expiresAt?: number;
+  tags: string[];
+}
+
+/** A place that keeps rows: a Store, plus what a change of encryption key and a copy need. */
 export interface Backend extends Store {
   /** Every collection that has rows, and perhaps some that no longer do. */
   collections(): Promise<string[]>;
+  /** Every live row, in any order, read a page at a time. Deleting a row that was given skips no other. */
+  entries(collection: string): AsyncIterable<Entry>;
   /** Swaps the value of a row that still has this version. Version, expiry and tags stay, so no writer notices. */
   rewrite(collection: string, key: string, version: string, value: string): Promise<void>;
 }
@@ -18,6 +29,11 @@ export const NEVER = Number.MAX_SAFE_INTEGER;
 
 export function expiryOf(expiresAt: number | undefined): number {
   return Math.min(Math.ceil(expiresAt ?? NEVER), NEVER);
+}
+
+/** The opposite of `expiryOf`, to spread into an Entry. */
+export function expiryField(expiry: number): Pick<Entry, 'expiresAt'> {
+  return expiry === NEVER ? {} : { expiresAt: expiry };
 }
 
 export function requireKnownFormat(found: number, place: string): void {

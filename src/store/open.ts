@@ -36,7 +36,8 @@ export async function openStore(storage: StorageConfig, options: OpenOptions): P
   }
 }
 
-async function openBackend(
+/** The rows as they are stored, with no key and no check but that of the format. */
+export async function openBackend(
   storage: StorageConfig,
   { log, env, mustExist = false }: OpenOptions,
 ): Promise<Backend> {

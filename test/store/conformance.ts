@@ -3,7 +3,7 @@ import { afterEach, beforeAll, beforeEach, describe, expect, test, vi } from 'vi
 import { storedKey } from '../../src/store/secrets.ts';
 import { Table } from '../../src/store/table.ts';
 import { followModel, steps } from './model.ts';
-import { open, times } from './support.ts';
+import { entriesOf, open, openRaw, times } from './support.ts';
 
 const pass = (ms) => vi.setSystemTime(Date.now() + ms);
 const keysOf = (rows) => rows.map(({ key }) => key);
@@ -11,13 +11,13 @@ const keysOf = (rows) => rows.map(({ key }) => key);
 /** What every store must do. `makeStorage` gives a `storage` section that leads to an empty store. */
 export function describeConformance(title, makeStorage) {
   describe(`${title} as a store`, () => {
-    let store;
+    let storage, store;
     /** A second connection, where the backend has such a thing. */
     let other;
     const either = (index) => (index % 2 ? store : other);
 
     beforeAll(async () => {
-      const storage = await makeStorage();
+      storage = await makeStorage();
       store = await open(storage);
       other = storage.type === 'memory' ? store : await open(storage);
     });
@@ -107,6 +107,26 @@ export function describeConformance(title, makeStorage) {
         { key: 'söön', tags: [] },
         { key: '"lasting"', tags },
       ]);
+    });
+
+    test('gives every live row with its expiry and tags, also while they are being deleted', async () => {
+      const backend = await openRaw(storage);
+      const rows = [
+        { key: '', value: 'é\0\n', tags: ['a"b\\\t,', 't'] },
+        { key: 'k\0', value: '', expiresAt: Date.now() + 2, tags: [] },
+        ...Array.from({ length: 600 }, (_, index) => ({ key: `k${1000 + index}`, value: '1', tags: [] })),
+      ];
+      await Promise.all(
+        rows.map(({ key, value, ...options }) => backend.put('entries', key, value, options)),
+      );
+      await backend.put('entries', 'gone', '', { expiresAt: Date.now() + 1 });
+      pass(1);
+      expect(await backend.collections()).toContain('entries');
+      expect(await entriesOf(backend, 'entries')).toStrictEqual(rows);
+      const takes = [];
+      for await (const { key } of backend.entries('entries')) takes.push(backend.take('entries', key));
+      await Promise.all(takes);
+      expect(await entriesOf(backend, 'entries')).toEqual([]);
     });
 
     test('sweeps expired rows for good, and no others', async () => {

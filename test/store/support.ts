@@ -2,7 +2,7 @@ import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
 import { storageSection } from '../../src/store/config.ts';
-import { openStore } from '../../src/store/open.ts';
+import { openBackend, openStore } from '../../src/store/open.ts';
 import { createLogger } from '../../src/telemetry/logger.ts';
 import { atEnd, scratchFolder } from '../support/cleanup.ts';
 import { collectLog } from '../support/log-lines.ts';
@@ -18,12 +18,24 @@ export const sqlite = (more = {}) => ({
 });
 
 /** Opens a `storage` section as the broker would. The store gains `logs`. */
-export async function open(storage, options = {}) {
+export const open = (storage, options = {}) => openWith(openStore, storage, options);
+
+/** Like `open`, for the rows as they are stored. */
+export const openRaw = (storage, options = {}) => openWith(openBackend, storage, options);
+
+async function openWith(opener, storage, options) {
   const { logs, write } = collectLog();
   const log = createLogger({ level: 'debug', format: 'json', excludeFields: [] }, { write });
-  const store = await openStore(storageSection.parse(storage), { log, env: {}, ...options });
+  const store = await opener(storageSection.parse(storage), { log, env: {}, ...options });
   atEnd(() => store.close());
   return Object.assign(store, { logs });
+}
+
+/** The live rows of a backend's collection, in the order of their keys. */
+export async function entriesOf(backend, collection) {
+  const entries = [];
+  for await (const entry of backend.entries(collection)) entries.push(entry);
+  return entries.sort((a, b) => (a.key < b.key ? -1 : 1));
 }
 
 export const times = (count, make) => Promise.all(Array.from({ length: count }, (_, index) => make(index)));

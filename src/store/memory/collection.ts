@@ -61,7 +61,7 @@ export class Collection<Value> {
     return this.#live(tag)?.size ?? 0;
   }
 
-  byExpiry(): { value: Value; tags: readonly string[] }[] {
+  byExpiry(): { value: Value; expiresAt: number; tags: readonly string[] }[] {
     this.shrink();
     return this.#inExpiryOrder.slice(() => true, 0, Infinity);
   }

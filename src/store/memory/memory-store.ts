@@ -1,4 +1,4 @@
-import { type Backend, expiryOf, versionSource } from '../backend.ts';
+import { type Backend, type Entry, expiryField, expiryOf, versionSource } from '../backend.ts';
 import type { Counter, RowHeading, ListOptions, Row, WriteOptions } from '../store.ts';
 import { Collection } from './collection.ts';
 
@@ -50,6 +50,12 @@ export class MemoryStore implements Backend {
 
   async collections(): Promise<string[]> {
     return [...this.#collections].filter(([, rows]) => rows.count() > 0).map(([name]) => name);
+  }
+
+  async *entries(collection: string): AsyncIterable<Entry> {
+    for (const { value: row, expiresAt, tags } of this.#rows(collection).byExpiry()) {
+      yield { key: row.key, value: row.value, ...expiryField(expiresAt), tags: [...tags] };
+    }
   }
 
   async increment(key: string, by: number, windowMs: number): Promise<Counter> {

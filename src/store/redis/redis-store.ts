@@ -1,5 +1,5 @@
 import type { Logger } from '../../../connectors/services.ts';
-import { type Backend, expiryOf, FORMAT, NEVER, versionSource } from '../backend.ts';
+import { type Backend, type Entry, expiryField, expiryOf, FORMAT, NEVER, versionSource } from '../backend.ts';
 import type { Counter, RowHeading, ListOptions, Row, WriteOptions } from '../store.ts';
 import type { Connection } from './connection.ts';
 import { keysOf, SCRIPTS } from './scripts.ts';
@@ -9,15 +9,25 @@ export const formatKey = (prefix: string): string => `${prefix}format`;
 /** Quoted, so that no tag starts another, or holds a tab or a line end. */
 const encodeTag = (tag: string | undefined): string => (tag === undefined ? '' : JSON.stringify(tag));
 
+const decodeTags = (line: string): string[] => JSON.parse(`[${line.replaceAll('\t', ',')}]`) as string[];
+
+const PAGE_SIZE = 250;
+
 const LEADING_TAG = /^"(?:[^"\\]|\\.)*"/;
 
 const condition = (ifVersion: WriteOptions['ifVersion']): string =>
   ifVersion === undefined ? '' : ifVersion === null ? 'absent' : `=${ifVersion}`;
 
-function decode(key: string, text: string): { row: Row; expiresAt: number } {
+interface Decoded {
+  row: Row;
+  expiresAt: number;
+  tags: string;
+}
+
+function decode(key: string, text: string): Decoded {
   const [version = '', expiry = '', tags = ''] = text.split('\n', 3);
   const value = text.slice(version.length + expiry.length + tags.length + 3);
-  return { row: { key, value, version }, expiresAt: Number(expiry) };
+  return { row: { key, value, version }, expiresAt: Number(expiry), tags };
 }
 
 /** Each method is one round trip. scripts.ts describes the layout. */
@@ -66,18 +76,19 @@ export class RedisStore implements Backend {
     await this.connection.write(SCRIPTS.rewrite, this.#keys(collection), key, version, value);
   }
 
-  async list(
-    collection: string,
-    { tag, after, offset = 0, limit = NEVER }: ListOptions = {},
-  ): Promise<Row[]> {
-    const first = after === undefined ? '' : `${after}\0`;
-    const args = [encodeTag(tag), first, Math.min(offset, NEVER), Math.min(limit, NEVER)];
-    const found = await this.connection.run<[string, string][]>(
-      SCRIPTS.list,
-      this.#keys(collection),
-      ...args,
-    );
-    return found.map(([key, text]) => decode(key, text).row);
+  async list(collection: string, options: ListOptions = {}): Promise<Row[]> {
+    return (await this.#page(collection, options)).map(({ row }) => row);
+  }
+
+  async *entries(collection: string): AsyncIterable<Entry> {
+    let after: string | undefined;
+    do {
+      const page = await this.#page(collection, { after, limit: PAGE_SIZE });
+      for (const { row, expiresAt, tags } of page) {
+        yield { key: row.key, value: row.value, ...expiryField(expiresAt), tags: decodeTags(tags) };
+      }
+      after = page.at(-1)?.row.key;
+    } while (after !== undefined);
   }
 
   count(collection: string, tag?: string): Promise<number> {
@@ -140,6 +151,20 @@ export class RedisStore implements Backend {
 
   #keys(collection: string): [string, ...string[]] {
     return keysOf(this.prefix, collection);
+  }
+
+  async #page(
+    collection: string,
+    { tag, after, offset = 0, limit = NEVER }: ListOptions,
+  ): Promise<Decoded[]> {
+    const first = after === undefined ? '' : `${after}\0`;
+    const args = [encodeTag(tag), first, Math.min(offset, NEVER), Math.min(limit, NEVER)];
+    const found = await this.connection.run<[string, string][]>(
+      SCRIPTS.list,
+      this.#keys(collection),
+      ...args,
+    );
+    return found.map(([key, text]) => decode(key, text));
   }
 
   async #list(collections: string[]): Promise<void> {

@@ -66,6 +66,8 @@ export const SQL = {
 
   headings: `SELECT CAST(key AS BLOB), tags FROM narthex_rows INDEXED BY narthex_rows_by_expiry
     WHERE collection = ?1 AND expires_at > ?2 ORDER BY expires_at`,
+  entries: `SELECT CAST(key AS BLOB), CAST(value AS BLOB), expires_at, tags FROM ${IN_ROWS}
+    AND expires_at > ?2 AND key >= ?3 ORDER BY key LIMIT ?4`,
   expired: `SELECT id, CAST(key AS BLOB), tags FROM ${EXPIRED} ORDER BY expires_at LIMIT ?3`,
   nextCollection: 'SELECT CAST(min(collection) AS BLOB) FROM narthex_rows WHERE collection >= ?',
 

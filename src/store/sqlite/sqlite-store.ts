@@ -1,5 +1,5 @@
 import { setImmediate as yieldToRequests } from 'node:timers/promises';
-import { type Backend, expiryOf, NEVER, versionSource } from '../backend.ts';
+import { type Backend, type Entry, expiryField, expiryOf, NEVER, versionSource } from '../backend.ts';
 import type { Counter, RowHeading, ListOptions, Row, WriteOptions } from '../store.ts';
 import type { Connection } from './connection.ts';
 import { SQL } from './schema.ts';
@@ -8,7 +8,9 @@ import type { WalSync } from './wal-sync.ts';
 type Bytes = Uint8Array;
 type Found = [value: Bytes, version: string, id: number, tags: string];
 type Head = [id: number, version: string, expiresAt: number, tags: string];
+type Whole = [key: Bytes, value: Bytes, expiresAt: number, tags: string];
 
+const PAGE_SIZE = 250;
 const DELETES_PER_BATCH = 250;
 const NO_TAGS = '[]';
 
@@ -114,6 +116,25 @@ export class SqliteStore implements Backend {
         from = successor(textOf(name));
       }
     });
+  }
+
+  async *entries(collection: string): AsyncIterable<Entry> {
+    for (let first = ''; ;) {
+      const page = await this.db.attempt(() =>
+        this.db.all<Whole>(SQL.entries, collection, Date.now(), first, PAGE_SIZE),
+      );
+      for (const [key, value, expiry, tags] of page) {
+        yield {
+          key: textOf(key),
+          value: textOf(value),
+          ...expiryField(expiry),
+          tags: JSON.parse(tags) as string[],
+        };
+      }
+      const last = page.at(-1);
+      if (!last) return;
+      first = successor(textOf(last[0]));
+    }
   }
 
   increment(key: string, by: number, windowMs: number): Promise<Counter> {
