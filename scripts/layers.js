@@ -14,7 +14,8 @@ const LAYERS = [
   ['src/directory', 'src/catalog'],
   ['src/web', 'src/policy'],
   ['src/telemetry'],
-  ['src/store', 'src/inbound', 'src/outbound'],
+  ['src/store'],
+  ['src/inbound', 'src/outbound'],
   ['src/config'],
   // Each type of connector.
   ['connectors/*'],

@@ -1,7 +1,7 @@
 import { Failure } from '../../connectors/failure.ts';
 import type { HttpClientFactory, HttpReply, HttpRequest, TlsTrust } from '../../connectors/services.ts';
 import { Connections } from './connections.ts';
-import { callFailure, errorCodeOf, send } from './send.ts';
+import { callFailure, send, wasDropped } from './send.ts';
 
 /** For a whole call, redirects included. */
 const TIMEOUT_MS = 10_000;
@@ -43,10 +43,7 @@ async function sendOver(
   try {
     return await attempt();
   } catch (error) {
-    // A server may close an idle connection just as we reuse it.
-    const dropped =
-      error instanceof Failure && /^(?:UND_ERR_SOCKET|ECONNRESET)$/.test(errorCodeOf(error.cause));
-    if (dropped && isGet(request)) return await attempt();
+    if (wasDropped(error) && isGet(request)) return await attempt();
     throw error;
   } finally {
     if (onCertificates) await route.dispatcher.destroy();

@@ -14,8 +14,12 @@ export function callFailure(url: URL, code: string, problem: string, cause?: unk
   });
 }
 
-export const errorCodeOf = (error: unknown): string =>
+const errorCodeOf = (error: unknown): string =>
   error instanceof Error && 'code' in error ? String(error.code) : '';
+
+/** A server may close an idle connection just as we reuse it. */
+export const wasDropped = (error: unknown): boolean =>
+  error instanceof Failure && /^(?:UND_ERR_SOCKET|ECONNRESET)$/.test(errorCodeOf(error.cause));
 
 function networkFailure(url: URL, error: Error, proxied: boolean): Failure {
   const code = errorCodeOf(error);
