@@ -27,8 +27,9 @@ export function loadPolicy(file: string): LoadedConfig {
 /** Like `loadPolicy`, unless the store itself takes a secret, for which no stand-in will do. */
 export function loadForStore(file: string): LoadedConfig {
   const source = loadPolicy(file);
-  const { type, encryptionKey } = source.config.storage;
-  return type === 'redis' || encryptionKey !== undefined ? loadConfig(file, process.env) : source;
+  const { type, config, encryptionKey } = source.config.storage;
+  const takesSecret = type === 'redis' || (type === 'postgres' && config.password !== undefined);
+  return takesSecret || encryptionKey !== undefined ? loadConfig(file, process.env) : source;
 }
 
 /** For commands that only read, and so need no connector and no signing key. */

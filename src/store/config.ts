@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { file, list, secret, text } from '../../connectors/kit/fields.ts';
 import type { KeyTraits } from '../config/key-rules.ts';
+import { postgresConfig } from './postgres/config.ts';
 
 const NODE_ADDRESS = /^(?:\[([^\]]+)\]|([^:/\s]+)):(\d{1,5})$/;
 
@@ -121,6 +122,11 @@ export const storageSection = z
         })
         .prefault({})
         .describe('Settings of the SQLite store.'),
+      ...encryption,
+    }),
+    z.object({
+      type: z.literal('postgres').describe('Keeps everything in PostgreSQL, which replicas can share.'),
+      config: postgresConfig.prefault({}).describe("Where PostgreSQL is, with Dex's keys."),
       ...encryption,
     }),
     z.object({

@@ -41,6 +41,10 @@ export async function openBackend(
   storage: StorageConfig,
   { log, env, mustExist = false }: OpenOptions,
 ): Promise<Backend> {
+  if (storage.type === 'postgres') {
+    const { openPostgres } = await import('./postgres/open-postgres.ts');
+    return openPostgres(storage.config, env, log, mustExist);
+  }
   if (storage.type === 'redis') {
     const { openRedis } = await import('./redis/open-redis.ts');
     return openRedis(storage.config, log, mustExist);

@@ -226,7 +226,7 @@ test('a certificate draws a warning in its last 30 days', async () => {
 });
 
 test('mistakes of every kind are reported together, in the order of the file', () => {
-  const { findings } = check(`storage: { type: postgres }
+  const { findings } = check(`storage: { type: mysql }
 oauth2: { skipApprovalScreen: ture }
 staticClients:
   - id: app

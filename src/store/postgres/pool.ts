@@ -1,0 +1,51 @@
+import pg from 'pg';
+import { messageOf } from '../../../connectors/failure.ts';
+import type { Logger } from '../../../connectors/services.ts';
+import type { PostgresConfig } from './config.ts';
+import { passwordOf } from './password.ts';
+import { isSocket, requireUsable, type Target } from './target.ts';
+import { tlsOf } from './tls.ts';
+
+/** Dex's default, of open and of idle connections. */
+export const CONNECTIONS = 5;
+const MOST_CONNECTIONS = 100;
+const CONNECT_SECONDS = 5;
+/** Shorter than firewalls and load balancers keep a quiet connection. */
+const IDLE_MS = 30_000;
+/** A timer cannot run longer. */
+const MOST_SECONDS = 2_000_000;
+
+const seconds = (given = 0): number => Math.min(Math.max(given, 0), MOST_SECONDS);
+
+/** It sets nothing at start-up that PgBouncer would refuse, unless `PGOPTIONS` says so. */
+export function createPool(
+  config: PostgresConfig,
+  env: NodeJS.ProcessEnv,
+  target: Target,
+  log: Logger,
+): pg.Pool {
+  requireUsable(target);
+  const { maxOpenConns = 0 } = config;
+  const ssl = !isSocket(target) && tlsOf(config.ssl, env, target.host);
+  const pool = new pg.Pool({
+    ...target,
+    host: env.PGHOSTADDR || target.host,
+    port: Number(target.port),
+    password: () => passwordOf(config, env, target),
+    ssl,
+    sslnegotiation: ssl && env.PGSSLNEGOTIATION === 'direct' ? 'direct' : 'postgres',
+    options: env.PGOPTIONS,
+    application_name: env.PGAPPNAME || 'narthex',
+    max: maxOpenConns < 0 ? MOST_CONNECTIONS : maxOpenConns || CONNECTIONS,
+    connectionTimeoutMillis: 1000 * (seconds(config.connectionTimeout) || CONNECT_SECONDS),
+    maxLifetimeSeconds: seconds(config.connMaxLifetime),
+    idleTimeoutMillis: IDLE_MS,
+    allowExitOnIdle: true,
+  });
+  // An error without a listener would end the process. A statement under way gets its own.
+  pool.on('connect', (client) => client.on('error', () => undefined));
+  pool.on('error', (error) =>
+    log.debug('an idle connection to the store ended', { detail: messageOf(error) }),
+  );
+  return pool;
+}
