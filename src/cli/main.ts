@@ -16,6 +16,7 @@ const COMMANDS = new Map<string, () => Promise<{ command(): Command }>>([
   ['diff', () => import('./diff.ts')],
   ['trace', () => import('./trace.ts')],
   ['users', () => import('./users.ts')],
+  ['store', () => import('./store.ts')],
   ['version', () => import('./version.ts')],
 ]);
 

@@ -1,6 +1,7 @@
 import { Failure } from '../../connectors/failure.ts';
 import { quote } from '../policy/quote.ts';
 import { loadConfig, type LoadedConfig } from '../service/config/load.ts';
+import type { StorageConfig } from '../store/config.ts';
 import { openStore } from '../store/open.ts';
 import type { Store } from '../store/store.ts';
 import { createLogger } from '../telemetry/logger.ts';
@@ -30,6 +31,11 @@ export function loadForStore(file: string): LoadedConfig {
   const { type, config, encryptionKey } = source.config.storage;
   const takesSecret = type === 'redis' || (type === 'postgres' && config.password !== undefined);
   return takesSecret || encryptionKey !== undefined ? loadConfig(file, process.env) : source;
+}
+
+/** Needs only the secrets of `storage`. */
+export function loadStorage(file: string): StorageConfig {
+  return loadConfig(file, process.env, { withoutSecrets: true, exceptIn: 'storage' }).config.storage;
 }
 
 /** For commands that only read, and so need no connector and no signing key. */

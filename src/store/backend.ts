@@ -24,6 +24,9 @@ export interface Backend extends Store {
 /** Raise it when an older release could no longer use the store safely. */
 export const FORMAT = 1;
 
+/** A store's records about itself. They are kept in clear, and no copy takes them along. */
+export const OWN_COLLECTION = 'narthex_store';
+
 /** The expiry of a row that has none. */
 export const NEVER = Number.MAX_SAFE_INTEGER;
 

@@ -7,9 +7,10 @@ import { KeyChange } from './encryption/key-change.ts';
 import { Keyring } from './encryption/keyring.ts';
 import { MemoryStore } from './memory/memory-store.ts';
 import { locateSqlite } from './sqlite/location.ts';
+import { markInUse, requireWhole } from './status.ts';
 import type { Store } from './store.ts';
 
-interface OpenOptions {
+export interface OpenOptions {
   log: Logger;
   env: NodeJS.ProcessEnv;
   /** For commands that run beside a server: fails with `store_missing` rather than make an empty store. */
@@ -26,6 +27,7 @@ export async function openStore(storage: StorageConfig, options: OpenOptions): P
   }
   const backend = await openBackend(storage, options);
   try {
+    await (options.mustExist ? requireWhole(backend) : markInUse(backend));
     const keyring = new Keyring(storage.encryptionKey, storage.previousEncryptionKeys);
     const keyChange = new KeyChange(backend, keyring, options.log);
     await (options.mustExist ? keyChange.follow() : keyChange.lead());

@@ -88,7 +88,8 @@ test('a sweep leaves nothing of expired rows, and counters expire by themselves'
   await store.increment('hits', 1, 20);
   await (await connect(config)).sweep();
   const left = async () => (await shared.cli('keys', `${config.keyPrefix}*`)).split('\n').toSorted();
-  await expect.poll(left, PATIENTLY).toEqual(['collections', 'format'].map((key) => config.keyPrefix + key));
+  const own = ['collections', 'format', ...['expiry', 'keys', 'rows'].map((key) => `{narthex_store}:${key}`)];
+  await expect.poll(left, PATIENTLY).toEqual(own.map((key) => config.keyPrefix + key));
 });
 
 describe('ACLs', () => {
@@ -174,6 +175,8 @@ describe('waitForReplicas', () => {
   test('in a cluster, the node that took the write is asked, and its replica can take over', async () => {
     const cluster = await startCluster();
     const { config, servers } = cluster;
+    // A first start writes, and no node has a replica yet.
+    await connect(config);
     const store = await connect({ ...config, waitForReplicas: 1 });
     const replica = await cluster.addReplica(servers[1]);
     const outcomes = await times(12, (index) =>

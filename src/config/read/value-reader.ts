@@ -15,6 +15,8 @@ export interface ValueSources {
   expand?: boolean;
   /** A secret whose variable or file is missing gets a stand-in. */
   withoutSecrets?: boolean;
+  /** A top-level key whose secrets are needed all the same. */
+  exceptIn?: string;
 }
 
 /** Stands in for text that was reported, so that the checks of the keys beside it still run. */
@@ -104,7 +106,8 @@ export class ValueReader {
   }
 
   private unavailable(path: Path, shape: Shape, message: string): void {
-    if (this.sources.withoutSecrets && isSecret(shape)) this.reading.excuse(path);
+    const { withoutSecrets, exceptIn } = this.sources;
+    if (withoutSecrets && isSecret(shape) && path[0] !== exceptIn) this.reading.excuse(path);
     else this.reading.fail(path, message);
   }
 

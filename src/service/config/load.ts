@@ -15,6 +15,8 @@ import type { Source } from '../../config/source.ts';
 interface LoadOptions extends Overrides {
   /** For commands that only decide policy: a secret that cannot be had gets a stand-in. Never serve the result. */
   withoutSecrets?: boolean;
+  /** A section whose secrets are needed all the same. */
+  exceptIn?: keyof Config;
 }
 
 export interface LoadedConfig {
@@ -31,7 +33,7 @@ export interface LoadedConfig {
 export function inspectConfig(
   file: string,
   env: NodeJS.ProcessEnv,
-  { withoutSecrets, ...overrides }: LoadOptions = {},
+  { withoutSecrets, exceptIn, ...overrides }: LoadOptions = {},
 ): { source: Source; config?: Config } {
   const expand = dexSwitch(env, 'DEX_EXPAND_ENV') ?? true;
   const format: Format<Config> = {
@@ -45,7 +47,7 @@ export function inspectConfig(
     },
     check: (unparsed, config, hasFailed) => problemsOf(unparsed as UnparsedConfig, config, env, hasFailed),
   };
-  return inspect(file, format, { env, expand, withoutSecrets });
+  return inspect(file, format, { env, expand, withoutSecrets, exceptIn });
 }
 
 /** Throws a `ConfigError` with every finding, if one of them is an error. */

@@ -1,7 +1,7 @@
 import { setImmediate as yieldToRequests } from 'node:timers/promises';
 import { Failure, messageOf } from '../../../connectors/failure.ts';
 import type { Logger } from '../../../connectors/services.ts';
-import type { Backend } from '../backend.ts';
+import { type Backend, OWN_COLLECTION } from '../backend.ts';
 import type { Row } from '../store.ts';
 import { Table } from '../table.ts';
 import { keyIdOf, type Keyring, PLAIN } from './keyring.ts';
@@ -12,7 +12,6 @@ interface KeyRecord {
   older: string[];
 }
 
-const COLLECTION = 'narthex_store';
 const RECORD = 'encryption';
 const PAGE_SIZE = 100;
 
@@ -28,13 +27,13 @@ export class KeyChange {
     private readonly keyring: Keyring,
     private readonly log: Logger,
   ) {
-    this.#records = new Table(backend, COLLECTION);
+    this.#records = new Table(backend, OWN_COLLECTION);
   }
 
   /** For a server: makes the configured key the store's current one. */
   async lead(): Promise<void> {
     const mine = this.keyring.writeId;
-    const hasRows = (await this.backend.collections()).some((name) => name !== COLLECTION);
+    const hasRows = (await this.backend.collections()).some((name) => name !== OWN_COLLECTION);
     await this.#records.update(RECORD, (record) => {
       const inUse = this.#admit(record ? [record.current, ...record.older] : hasRows ? [PLAIN] : []);
       if (mine === (record?.current ?? PLAIN)) return undefined;
@@ -55,6 +54,20 @@ export class KeyChange {
     this.#admit([current, ...older]);
     this.keyring.writeId = current;
     this.#stopped = true;
+  }
+
+  /** For the target of a copy: names a key that no one has. That stops release 0.1.0, which reads no status. */
+  async lockOut(): Promise<void> {
+    await this.#records.put(RECORD, { current: 'unfinished-copy', older: [] });
+  }
+
+  /** For the target of a copy, once it holds every row. */
+  async declareOnlyKey(): Promise<void> {
+    const mine = this.keyring.writeId;
+    await (mine === PLAIN
+      ? this.#records.take(RECORD)
+      : this.#records.put(RECORD, { current: mine, older: [] }));
+    await this.backend.flush();
   }
 
   advance(): Promise<void> {
@@ -100,7 +113,7 @@ export class KeyChange {
 
     let rows = 0;
     for (const collection of await this.backend.collections()) {
-      if (collection !== COLLECTION) rows += await this.#moveCollection(collection);
+      if (collection !== OWN_COLLECTION) rows += await this.#moveCollection(collection);
     }
     if (this.#stopped || !(await this.#records.put(RECORD, { current, older: [] }, record.version))) return;
     await this.backend.flush();

@@ -1,0 +1,28 @@
+import { Command } from 'commander';
+import { copyStore } from '../store/copy/copy-store.ts';
+import { createLogger } from '../telemetry/logger.ts';
+import { loadStorage } from './store-access.ts';
+import { counted, printErrorLines, printLines } from './terminal.ts';
+
+async function copy(fromFile: string, toFile: string): Promise<void> {
+  const [from, to] = [loadStorage(fromFile), loadStorage(toFile)];
+  const rows = await copyStore(from, to, {
+    log: createLogger({ level: 'warn', format: 'text', excludeFields: [] }, process.stderr),
+    env: process.env,
+    tell: (line) => printErrorLines([line]),
+  });
+  await printLines([
+    `Copied ${counted(rows, 'row')} from ${from.type} to ${to.type}. Serve ${toFile}, and leave the source stopped.`,
+  ]);
+}
+
+export function command(): Command {
+  const store = new Command('store').description('Move to another store');
+  store
+    .command('copy')
+    .description('Copy everything to a store that is not in use; stop every server first')
+    .argument('<from-config>', 'the config file that names the source')
+    .argument('<to-config>', 'the config file that names the target')
+    .action(copy);
+  return store;
+}
