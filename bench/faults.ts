@@ -1,34 +1,37 @@
-// Two replicas on Redis with Sentinel, under load, while everything that can fail does.
+// Two replicas on Redis with Sentinel or on PostgreSQL, under load, while everything that can fail does.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Command } from 'commander';
-import { DURABLE, startSentinel, untilReplicated } from '../test/interop/support/redis.ts';
+import { Command, Option } from 'commander';
 import { freePort } from '../test/support/ports.ts';
 import { Clients } from './support/clients.ts';
+import { faultyPostgres, faultyRedis } from './support/faulty-stores.ts';
 import { machine, progress, runScript } from './support/script.ts';
 import { Server } from './support/server.ts';
 import { startSite } from './support/site.ts';
 
-const REDIS_REPLICAS = 2;
-const LAG_MS = 1000;
 const MAX_ROTATION_MS = 120_000;
 
-const { short, wait } = new Command('npm run bench:faults --')
+const {
+  store: type,
+  short,
+  wait,
+} = new Command('npm run bench:faults --')
+  .addOption(new Option('--store <type>').choices(['redis', 'postgres']).default('redis'))
   .option('--short', 'each fault once, and 4 reloads')
   .option('--no-wait', "set waitForReplicas to 0, to see what Redis's replication window loses")
   .parse()
   .opts();
 const plan = short
-  ? { kills: 1, reloads: 4, restarts: 1, failovers: 1, rotations: 1, calmMs: 250 }
-  : { kills: 5, reloads: 20, restarts: 3, failovers: 2, rotations: 3, calmMs: 2000 };
+  ? { kills: 1, reloads: 4, rotations: 1, calmMs: 250 }
+  : { kills: 5, reloads: 20, rotations: 3, calmMs: 2000 };
 
 await runScript(async () => {
-  const redis = await startSentinel({ replicas: REDIS_REPLICAS, settings: DURABLE });
+  const store = await (type === 'redis' ? faultyRedis(short, wait) : faultyPostgres(short));
   const site = await startSite();
   const addresses = [site.config.web.http, `127.0.0.1:${await freePort()}`];
   const configOf = (replica: number, edit = 0) => ({
     ...site.config,
     web: { http: addresses[replica] },
-    storage: { type: 'redis', config: { ...redis.config, ...(!wait && { waitForReplicas: 0 }) } },
+    storage: store.storage,
     expiry: { signingKeys: '5s' },
     frontend: { issuer: `Edit ${edit}` },
   });
@@ -56,20 +59,7 @@ await runScript(async () => {
     await servers[turn % 2].start();
   });
 
-  await inflict('SIGKILL and restart of Redis', plan.restarts, async () => {
-    const primary = await redis.primary();
-    await primary.kill();
-    await primary.start();
-    await untilReplicated(primary, REDIS_REPLICAS);
-  });
-
-  // The worst case for a failover: the primary dies while its replicas are behind.
-  await inflict('failover', plan.failovers, async (turn) => {
-    const old = await redis.failOver({ lagMs: LAG_MS });
-    if (turn === plan.failovers - 1) return;
-    await old.start();
-    await untilReplicated(await redis.primary(), REDIS_REPLICAS);
-  });
+  for (const { name, times, cause } of store.faults) await inflict(name, times, cause);
 
   await clients.served();
   const rotations = (): number => clients.signingKeys.size - 1;
@@ -79,12 +69,11 @@ await runScript(async () => {
 
   const intact = await clients.finish({
     machine: machine(),
-    waitForReplicas: wait ? 'unset' : 0,
+    store: store.description,
     reloads: plan.reloads,
     'requests disturbed by reloads': disturbedByReloads,
     'replicas killed': plan.kills,
-    'Redis restarts': plan.restarts,
-    failovers: plan.failovers,
+    ...Object.fromEntries(store.faults.map(({ name, times }) => [name, times])),
     'key rotations': rotations(),
   });
   return intact && disturbedByReloads === 0;

@@ -24,7 +24,7 @@ const options = new Command('npm run bench:users --')
   .option('--users <n>', 'the size of the large store', positiveNumber, 100_000)
   .option('--logins <n>', 'logins in a round', positiveNumber, 200)
   .option('--rounds <n>', 'measured rounds, after two that warm up', positiveNumber, 5)
-  .addOption(new Option('--store <type>').choices(['sqlite3', 'redis']).default('sqlite3'))
+  .addOption(new Option('--store <type>').choices(['sqlite3', 'postgres', 'redis']).default('sqlite3'))
   .parse()
   .opts();
 
@@ -80,7 +80,7 @@ async function startBroker(people: number) {
     const filter = `userName eq "user-${randomInt(people)}@example.com"`;
     if ((await idp.get('/Users', { filter })).totalResults !== 1) throw new Error(`${filter} found nobody`);
   }
-  const cpuMs = async (): Promise<number> => server.cpuMs() + ((await store.redisWork?.())?.cpuMs ?? 0);
+  const cpuMs = async (): Promise<number> => server.cpuMs() + ((await store.serverWork?.())?.cpuMs ?? 0);
   async function costOf(operation: () => Promise<unknown>, count: number): Promise<number> {
     const before = await cpuMs();
     await drive(operation, count, CONCURRENCY);

@@ -28,6 +28,11 @@ export function familyOf(pid: number): number[] {
 export const cpuMs = (pids: number[]): number =>
   pids.map(statOf).reduce((sum, stat) => sum + ((stat[11] ?? 0) + (stat[12] ?? 0)) * MS_PER_TICK, 0);
 
+export const endedChildrenCpuMs = (pid: number): number =>
+  statOf(pid)
+    .slice(13, 15)
+    .reduce((sum, ticks) => sum + ticks * MS_PER_TICK, 0);
+
 /** Resident memory now (`VmRSS`) or at its highest (`VmHWM`). */
 export const megabytes = (pids: number[], field: 'VmRSS' | 'VmHWM'): number =>
   pids.reduce((sum, pid) => {

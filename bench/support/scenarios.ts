@@ -40,12 +40,12 @@ async function measure(rig: Rig, name: string, operation: Operation): Promise<Fi
   const { count, warmUp, concurrency } = rig.sizes;
   await drive(operation, warmUp, concurrency);
 
-  const redisBefore = await store.redisWork?.();
+  const workBefore = await store.serverWork?.();
   const rounds: Awaited<ReturnType<typeof cpuRound>>[] = [];
   await rig.profiled(async () => {
     while (rounds.length < ROUNDS) rounds.push(await cpuRound(rig, operation));
   });
-  const redis = await store.redisWork?.();
+  const work = await store.serverWork?.();
   const sorted = rounds.toSorted((one, other) => one.signatures - other.signatures);
   const { cpuMs, signatureMs, signatures } = sorted[(ROUNDS - 1) / 2];
 
@@ -58,10 +58,10 @@ async function measure(rig: Rig, name: string, operation: Operation): Promise<Fi
     'signature ms': signatureMs.toFixed(3),
     'per s': Math.round(perSecond),
     'p99 ms': p99,
-    ...(redis &&
-      redisBefore && {
-        'Redis trips': (redis.roundTrips - redisBefore.roundTrips) / count / ROUNDS,
-        'Redis CPU ms': ((redis.cpuMs - redisBefore.cpuMs) / count / ROUNDS).toFixed(2),
+    ...(work &&
+      workBefore && {
+        'store trips': (work.roundTrips - workBefore.roundTrips) / count / ROUNDS,
+        'store CPU ms': ((work.cpuMs - workBefore.cpuMs) / count / ROUNDS).toFixed(2),
       }),
   };
 }

@@ -31,6 +31,14 @@ test(
   },
 );
 
+test(
+  'two replicas on PostgreSQL lose no token through its crash, restart, silence and dropped connections',
+  { timeout: LIMIT_MS },
+  async () => {
+    expectNothingLost(await bench('faults', '--store', 'postgres', '--short'));
+  },
+);
+
 test('a broker on SQLite loses no token to SIGKILL', { timeout: LIMIT_MS }, async () => {
   expectNothingLost(await bench('crash', '--kills', '1'));
 });

@@ -2,19 +2,17 @@ import { beforeAll } from 'vitest';
 import { describeConformance } from '../store/conformance.ts';
 import { describeKeyChange } from '../store/key-change.ts';
 import { KEY } from '../store/support.ts';
-import { startPgBouncer, startPostgres } from './support/postgres.ts';
-
-const postgres = ({ config }, more = {}) => ({ type: 'postgres', config, ...more });
+import { postgres, startPgBouncer, startPostgres } from './support/postgres.ts';
 
 let server;
 beforeAll(async () => void (server = await startPostgres()));
 
-describeConformance('PostgreSQL', async () => postgres(await server.database()));
-describeConformance('encrypted PostgreSQL', async () =>
-  postgres(await server.database(), { encryptionKey: KEY }),
-);
+const empty = async () => (await server.database()).config;
+
+describeConformance('PostgreSQL', async () => postgres(await empty()));
+describeConformance('encrypted PostgreSQL', async () => postgres(await empty(), { encryptionKey: KEY }));
 describeConformance('PostgreSQL behind PgBouncer', async () =>
-  postgres(await startPgBouncer((await server.database()).config)),
+  postgres((await startPgBouncer(await empty())).config),
 );
 describeConformance('a PostgreSQL database in Latin-1, with Swedish order and unusual defaults', async () => {
   const database = await server.database(
@@ -23,6 +21,6 @@ describeConformance('a PostgreSQL database in Latin-1, with Swedish order and un
   for (const setting of ['default_transaction_isolation = serializable', 'bytea_output = escape']) {
     await database.query(`ALTER DATABASE ${database.config.database} SET ${setting}`);
   }
-  return postgres(database);
+  return postgres(database.config);
 });
-describeKeyChange('PostgreSQL', async () => postgres(await server.database()));
+describeKeyChange('PostgreSQL', async () => postgres(await empty()));

@@ -16,6 +16,7 @@ const OPTIONAL = [
   'libxml2-wasm',
   'nodemailer',
   'otpauth',
+  'pg',
   'prom-client',
   'samlify',
   'scimmy',

@@ -11,10 +11,8 @@ const STATE = `SELECT to_regclass('narthex_format') IS NOT NULL AS "hasTables",
   current_setting('transaction_read_only')::boolean AS "isReadOnly", current_setting('fsync')::boolean AS syncs`;
 
 async function requireFormat(db: Connection): Promise<void> {
-  const [{ version = null } = {}] = await db.query<{ version: number | null }>(
-    'SELECT max(version) AS version FROM narthex_format',
-  );
-  if (version !== null) return requireKnownFormat(version, db.place);
+  const [found] = await db.query<{ version: number }>('SELECT version FROM narthex_format ORDER BY 1 DESC');
+  if (found) return requireKnownFormat(found.version, db.place);
   throw new Failure(
     'unavailable',
     'store_format',

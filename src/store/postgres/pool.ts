@@ -17,6 +17,16 @@ const MOST_SECONDS = 2_000_000;
 
 const seconds = (given = 0): number => Math.min(Math.max(given, 0), MOST_SECONDS);
 
+class Client extends pg.Client {
+  constructor(options?: pg.ClientConfig) {
+    super(options);
+    // An error without a listener would end the process. A statement under way gets its own.
+    this.on('error', () => undefined);
+    // When a login fails on our side, the pool forgets the socket, which would keep the process alive.
+    this.connection.on('error', () => this.connection.stream.destroy());
+  }
+}
+
 /** It sets nothing at start-up that PgBouncer would refuse, unless `PGOPTIONS` says so. */
 export function createPool(
   config: PostgresConfig,
@@ -28,6 +38,7 @@ export function createPool(
   const { maxOpenConns = 0 } = config;
   const ssl = !isSocket(target) && tlsOf(config.ssl, env, target.host);
   const pool = new pg.Pool({
+    Client,
     ...target,
     host: env.PGHOSTADDR || target.host,
     port: Number(target.port),
@@ -42,8 +53,6 @@ export function createPool(
     idleTimeoutMillis: IDLE_MS,
     allowExitOnIdle: true,
   });
-  // An error without a listener would end the process. A statement under way gets its own.
-  pool.on('connect', (client) => client.on('error', () => undefined));
   pool.on('error', (error) =>
     log.debug('an idle connection to the store ended', { detail: messageOf(error) }),
   );

@@ -11,6 +11,8 @@ const HOST = '127.0.0.1';
 const ADMIN = 'admin';
 const [USER, PASSWORD] = ['narthex', 'secret-of-the-database'];
 
+export const postgres = (config, more = {}) => ({ type: 'postgres', config, ...more });
+
 const idOf = (flag) => Number(execFileSync('id', [flag, 'postgres']));
 
 /** PostgreSQL and PgBouncer refuse to run as root. */
@@ -25,7 +27,7 @@ function workplace() {
     folder,
     options,
     run: (command, ...args) => promisify(execFile)(command, args.map(String), options),
-    write(name, text) {
+    write: (name, text) => {
       writeFileSync(join(folder, name), text, { mode: 0o600 });
       own(join(folder, name));
       return join(folder, name);
@@ -77,7 +79,10 @@ async function ask(options, sql, parameters) {
  * `{ ca, cert, key }` in PEM, `hba` lines that come first in pg_hba.conf, and `standbyOf` another server.
  * `stop()` is like a crash, and `stop('SIGINT')` a clean shutdown.
  */
-export async function startPostgres(settings = [], { tls, hba = [], standbyOf }: any = {}) {
+export async function startPostgres(
+  settings = [],
+  { tls, hba = [], standbyOf }: { tls?; hba?; standbyOf? } = {},
+) {
   const [port, { folder, options, run, write }] = [await freePort(), workplace()];
   const common = ['-D', 'data', '-U', ADMIN, '--no-sync'];
   if (standbyOf)
@@ -107,6 +112,8 @@ export async function startPostgres(settings = [], { tls, hba = [], standbyOf }:
     folder,
     run,
     admin,
+    dropConnections: () =>
+      admin('SELECT pg_terminate_backend(pid, 5000) FROM pg_stat_activity WHERE usename = $1', [USER]),
     /** Signals the server and each of its processes, which are in no common group. */
     signal(signal) {
       const pid = server.pid();
@@ -127,6 +134,13 @@ export async function startPostgres(settings = [], { tls, hba = [], standbyOf }:
         config: { host: HOST, port, database, user: USER, password: PASSWORD, ssl: { mode: 'disable' } },
         query: as(USER, database),
         admin: as(ADMIN, database),
+        /** Runs `sql` in a transaction that stays open. Returns the function that commits it. */
+        async hold(sql) {
+          const client = new pg.Client({ host: folder, port, user: ADMIN, database, ssl: false });
+          await client.on('error', () => undefined).connect();
+          await client.query(`BEGIN; ${sql}`);
+          return () => client.query('COMMIT').finally(() => client.end());
+        },
       };
     },
   };
@@ -157,5 +171,6 @@ export async function startPgBouncer(config) {
     'SIGKILL',
   );
   await server.start();
-  return { ...server, config: { ...config, port } };
+  const pooled = { ...config, port };
+  return { ...server, config: pooled, query: (sql) => ask(pooled, sql, []) };
 }
