@@ -63,6 +63,6 @@ export async function openBackend(
   throw new Failure(
     'unavailable',
     'store_missing',
-    'the store is in the memory of the server, where no command can reach it; set storage.type to sqlite3 or redis',
+    'the store is in the memory of the server, where no command can reach it; set storage.type to sqlite3, postgres or redis',
   );
 }

@@ -88,7 +88,7 @@ describe('TLS', () => {
     [{ config }, { config: strict }] = [await secure.database(), await secure.database()];
     const { cert, key } = await authority.issue(config.user);
     const pems = { ca: authority.cert, stranger: stranger.cert, cert, key, otherKey: tls.key };
-    for (const [name, pem] of Object.entries(pems)) files[name] = saved(`\ufeff${pem}`, 'pem');
+    for (const [name, pem] of Object.entries(pems)) files[name] = saved(`\ufeff${String(pem)}`, 'pem');
   });
   // PGHOSTADDR leads to the server under a name that its certificate lacks.
   const env = { PGHOSTADDR: '127.0.0.1' };
@@ -146,6 +146,13 @@ describe('the tables', () => {
     const { config, query } = await server.database();
     await expectRefused(config, /no Narthex store/, { mustExist: true }, 'store_missing');
     expect(await query(TABLES)).toEqual([]);
+  });
+
+  test('are made again after they were dropped', async () => {
+    const { config, query } = await server.database();
+    await expectWorks(config);
+    await query('DROP TABLE narthex_format, narthex_rows, narthex_tags, narthex_counters');
+    await expectWorks(config);
   });
 
   test('go into the first schema of the search path', async () => {

@@ -65,6 +65,14 @@ describe('rows', () => {
     expect(await query('SELECT FROM narthex_tags')).toEqual([]);
   });
 
+  test('do not inherit the tags of rows that were truncated', async () => {
+    const { store, query } = await emptyStore();
+    await store.put('c', 'k', '', { tags: ['old'] });
+    await query('TRUNCATE narthex_rows');
+    await store.put('c', 'k', '', { tags: ['new'] });
+    expect([await store.count('c', 'old'), await store.count('c', 'new')]).toEqual([0, 1]);
+  });
+
   test.each(['', 'ANALYZE'])('are found without reading their collection %s', async (analyze) => {
     const { store, query } = await emptyStore();
     await store.put('c', 'first', '', { tags: ['rare', 'common'] });

@@ -9,9 +9,11 @@ const UPSERT = `INSERT INTO narthex_rows AS stored (collection, head, digest, ve
   DO UPDATE SET version = $4, expires_at = $5, tags = $6, value = $7`;
 
 // $1 collection, $2 now. OFFSET 0 keeps the planner from joining the tags with the whole collection.
+// The row has the last word on its tags, since a TRUNCATE passes the trigger by.
 const LIVE = 'narthex_rows WHERE collection = $1 AND expires_at > $2';
 const liveTagged = (tag: string): string => `narthex_tags tagged, LATERAL (
-    SELECT key, value, version FROM ${LIVE} AND head = tagged.head AND digest = tagged.digest OFFSET 0
+    SELECT key, value, version FROM ${LIVE}
+    AND head = tagged.head AND digest = tagged.digest AND ${tag} = ANY (tags) OFFSET 0
   ) live WHERE collection = $1 AND tag_digest = sha256(${tag})`;
 
 // $3 the head and $4 the whole of the key to start after, or null; $5 limit; $6 offset

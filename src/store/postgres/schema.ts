@@ -35,7 +35,7 @@ export const SET_UP = `DO $set_up$ BEGIN
     digest bytea NOT NULL,
     PRIMARY KEY (collection, tag_digest, head, digest)
   );
-  CREATE FUNCTION narthex_retag() RETURNS trigger LANGUAGE plpgsql SET enable_seqscan = off AS $retag$
+  CREATE OR REPLACE FUNCTION narthex_retag() RETURNS trigger LANGUAGE plpgsql SET enable_seqscan = off AS $retag$
   DECLARE
     tag bytea;
   BEGIN
