@@ -102,7 +102,7 @@ describe('rows', () => {
       FROM generate_series(1, 3000) number, convert_to('k' || number, 'UTF8') key`);
     await store.increment('over', 1, -1);
     const commit = await hold("UPDATE narthex_rows SET expires_at = 9e12 WHERE key = 'k7'");
-    await Promise.all([store, await open(postgres(config))].map((replica) => replica.sweep()));
+    await Promise.all([store, await openRaw(postgres(config))].map((replica) => replica.sweep()));
     await commit();
     expect(keysOf(await store.list('c', { tag: 't' }))).toEqual(['k7']);
     const left = (table) => query(`SELECT FROM narthex_${table}`).then((rows) => rows.length);
@@ -118,6 +118,21 @@ describe('rows', () => {
     await server.stop();
     await server.start();
     expect(keysOf(await store.list('c'))).toEqual(['kept']);
+  });
+
+  test('are neither confirmed nor seen while a synchronous standby lacks them', async () => {
+    const { store, query } = await emptyStore();
+    const waitFor = async (names) => {
+      await server.admin(`ALTER SYSTEM SET synchronous_standby_names = '${names}'`);
+      await server.admin('SELECT pg_reload_conf()');
+    };
+    await waitFor('absent');
+    let turn = 0;
+    const write = () => store.put('c', `${++turn}`, '').catch((error) => error);
+    await expect.poll(write, PATIENTLY).toMatchObject(unavailable('store_down', /no answer within 3 s/));
+    expect(await store.get('c', `${turn}`)).toBeUndefined();
+    await waitFor('');
+    await expect.poll(() => query('SELECT FROM narthex_rows'), PATIENTLY).toHaveLength(turn);
   });
 });
 
