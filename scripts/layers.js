@@ -8,6 +8,7 @@ const LAYERS = [
   ['src/cli'],
   ['src/demo'],
   ['src/service'],
+  ['src/takeover'],
   ['src/oidc', 'src/saml-idp', 'src/scim', 'src/grpc'],
   ['src/accounts', 'src/factors'],
   ['src/login'],
