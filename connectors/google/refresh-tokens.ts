@@ -33,7 +33,7 @@ export class RefreshTokens {
   /** For a token that is new or has just worked. */
   async remember({ sub, refreshToken }: RefreshState): Promise<void> {
     const { memory, now } = this.context;
-    if (this.#shared) await memory.set(this.#keyOf(sub), refreshToken, now() + IDLE_TOKEN_MS);
+    if (this.#shared && sub) await memory.set(this.#keyOf(sub), refreshToken, now() + IDLE_TOKEN_MS);
   }
 
   /** A later login must not be handed a token that is dead. */

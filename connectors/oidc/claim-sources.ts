@@ -57,7 +57,11 @@ export class ClaimSources {
   }
 
   /** A claim that userinfo once gave and now omits is gone. One that only the ID token had stays. */
-  async withoutIdToken(earlier: GatheredClaims, subject: string, needs: ClaimNeeds): Promise<GatheredClaims> {
+  async withoutIdToken(
+    earlier: GatheredClaims,
+    subject: string | undefined,
+    needs: ClaimNeeds,
+  ): Promise<GatheredClaims> {
     const kept = { ...earlier, carriedOver: Object.keys(earlier.claims) };
     if (this.config.getUserInfo === false) return kept;
     const { userinfo, doubts } = await this.#userinfo(subject, needs, false);
@@ -84,7 +88,7 @@ export class ClaimSources {
    * `canWait` lets us do without during an outage too; the rules then say whether they need it.
    */
   async #userinfo(
-    subject: string,
+    subject: string | undefined,
     { accessToken, reliedOnUserinfo, note }: ClaimNeeds,
     canWait: boolean,
   ): Promise<{ userinfo?: JsonObject; doubts?: Doubts }> {

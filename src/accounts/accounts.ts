@@ -93,6 +93,12 @@ export class Accounts {
     return this.#noteCost(await this.#stored.create(rowOf(account.email), account));
   }
 
+  /** Leaves an account that exists as it is. */
+  async createAll(accounts: LocalAccount[]): Promise<void> {
+    await Promise.all(accounts.map((account) => this.#stored.create(rowOf(account.email), account)));
+    await this.#noteCost(accounts.length > 0);
+  }
+
   async update(login: string, change: (account: LocalAccount) => LocalAccount): Promise<boolean> {
     const changed = await this.#stored.update(rowOf(login), (account) => account && change(account));
     return this.#noteCost(changed !== undefined);

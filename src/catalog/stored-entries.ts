@@ -24,6 +24,8 @@ export interface StoredClient {
   name: string;
   logoUrl: string;
   allowedConnectors: string[];
+  /** Keys of a client that the API does not have, from a takeover. */
+  otherKeys?: Record<string, Json>;
 }
 
 export interface StoredConnector {
@@ -50,6 +52,7 @@ export function clientOf(stored: StoredClient): Client {
   return parseValue(
     clientSchema,
     {
+      ...stored.otherKeys,
       id: stored.id,
       name: stored.name || stored.id,
       public: stored.public,

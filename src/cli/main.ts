@@ -17,6 +17,7 @@ const COMMANDS = new Map<string, () => Promise<{ command(): Command }>>([
   ['trace', () => import('./trace.ts')],
   ['users', () => import('./users.ts')],
   ['store', () => import('./store.ts')],
+  ['takeover', () => import('./takeover.ts')],
   ['version', () => import('./version.ts')],
 ]);
 

@@ -1,4 +1,5 @@
 import { Failure } from '../../connectors/failure.ts';
+import type { Logger } from '../../connectors/services.ts';
 import { quote } from '../policy/quote.ts';
 import { loadConfig, type LoadedConfig } from '../service/config/load.ts';
 import type { StorageConfig } from '../store/config.ts';
@@ -38,13 +39,19 @@ export function loadStorage(file: string): StorageConfig {
   return loadConfig(file, process.env, { withoutSecrets: true, exceptIn: 'storage' }).config.storage;
 }
 
+export const commandLog = ({ logger }: LoadedConfig['config']): Logger =>
+  createLogger({ ...logger, level: 'warn', format: 'text' }, process.stderr);
+
 /** For commands that only read, and so need no connector and no signing key. */
 export async function withStore<Result>(
   { config }: LoadedConfig,
   use: (store: Store) => Promise<Result>,
 ): Promise<Result> {
-  const log = createLogger({ ...config.logger, level: 'warn', format: 'text' }, process.stderr);
-  const store = await openStore(config.storage, { log, env: process.env, mustExist: true });
+  const store = await openStore(config.storage, {
+    log: commandLog(config),
+    env: process.env,
+    mustExist: true,
+  });
   try {
     return await use(store);
   } finally {

@@ -61,7 +61,7 @@ export const clientCalls = ({ staticClients, samlApps, store, grants }: Parts): 
     return { client };
   },
 
-  async UpdateClient(request: Omit<StoredClient, 'secret' | 'public'>, { changed }) {
+  async UpdateClient(request: Omit<StoredClient, 'secret' | 'public' | 'otherKeys'>, { changed }) {
     const { id } = request;
     requireWritable([...staticClients, ...samlApps], id);
     const given = Object.fromEntries(Object.entries(request).filter(([, value]) => value.length > 0));

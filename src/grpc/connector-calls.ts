@@ -131,6 +131,7 @@ export const connectorCalls = ({
     const deleted = await storedConnectors(store).take(id);
     if (deleted) changed({ connector_id: id });
     // Also when it is gone already, so that a second call finishes what a failed one began.
+    await signOut.strangers(id);
     for await (const { identity } of directory.all(id)) await signOut.user(id, identity.userId);
     return { notFound: !deleted };
   },

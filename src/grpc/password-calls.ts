@@ -1,15 +1,12 @@
 import { status } from '@grpc/grpc-js';
-import { KeyRules } from '../config/key-rules.ts';
-import { parseValue } from '../config/parse-value.ts';
 import { LOCAL_CONNECTOR } from '../catalog/connector-config.ts';
-import { passwordSchema } from '../accounts/config.ts';
 import type { LocalAccount } from '../accounts/config.ts';
 import { type Accounts, localAccountId } from '../accounts/accounts.ts';
 import { matches } from '../accounts/hash-match.ts';
 import type { PasswordQueue } from '../accounts/password-queue.ts';
+import { storedAccountOf } from '../accounts/stored-account.ts';
 import { resetSecondFactors } from '../factors/reset.ts';
 import type { SignOut } from '../login/sign-out.ts';
-import { policyTraits } from '../policy/config.ts';
 import type { Store } from '../store/store.ts';
 import { CallError, invalid, readOnly, requireId, requireSmall, validated } from './call.ts';
 import type { Calls } from './call.ts';
@@ -35,7 +32,7 @@ function requireWritable(accounts: Accounts, email: string): void {
 
 function checked(account: Partial<LocalAccount>): LocalAccount {
   requireSmall(account);
-  return validated(() => parseValue(passwordSchema, account, new KeyRules(policyTraits)));
+  return validated(() => storedAccountOf(account));
 }
 
 export const passwordCalls = ({ accounts, queue, signOut, store }: Parts): Calls => ({

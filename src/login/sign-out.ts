@@ -7,10 +7,17 @@ import type { Logins } from './logins.ts';
 import type { Participant, Session, Sessions } from './sessions.ts';
 import type { UpstreamTokens } from './upstream-tokens.ts';
 
-/** The tokens that logins have led to. Both methods return the ids of the apps that held the ended ones. */
+/** The tokens of a client, of a connector, of a person there by id or email, or of that person at one client. */
+export type Revocation =
+  | { clientId: string; connectorId?: never; name?: never }
+  | { connectorId: string; name?: string; clientId?: string };
+
+/** The tokens that logins have led to. The first two return the ids of the apps that held the ended ones. */
 export interface Revocable {
-  revokeOwner(tag: string): Promise<string[]>;
+  revokeUser(connectorId: string, userId: string): Promise<string[]>;
   revokeSession(sessionId: string): Promise<string[]>;
+  /** Only those that the broker before us issued, and that we have not seen yet. */
+  revokeInherited(revocation: Revocation): Promise<void>;
 }
 
 interface Parts {
@@ -55,7 +62,7 @@ export class SignOut {
     const tag = userTag(connectorId, userId);
     await logins.revokeOwner(tag);
     const ended = await this.#take((await sessions?.tagged(tag)) ?? []);
-    const holders = await grants.revokeOwner(tag);
+    const holders = await grants.revokeUser(connectorId, userId);
     for await (const { key } of upstreamTokens.table.scan(tag)) await upstreamTokens.table.take(key);
 
     const notices = ended.flatMap(noticesOf);
@@ -66,6 +73,11 @@ export class SignOut {
       ...withoutSession.map((appId) => ({ protocol: 'oidc', appId, ...person })),
     ]);
     return { sessions: ended.length, grants: holders.length };
+  }
+
+  /** For people who have no record here, but may hold inherited tokens: by id or email, or all of a connector's. */
+  async strangers(connectorId: string, names?: string[]): Promise<void> {
+    for (const name of names ?? [undefined]) await this.parts.grants.revokeInherited({ connectorId, name });
   }
 
   /** Ends these and the rest of their lines. Returns the sessions that this call ended, the newest first. */

@@ -13,6 +13,8 @@ export interface SharedUpstreamToken {
   /** The last refresh found that a new login is needed, so the session signs no one in. */
   lapsed?: boolean;
   expiresAt?: number;
+  /** Logins of our predecessor share it, and not a session. One that we have not seen yet may need it until then. */
+  inheritedUntil?: number;
 }
 
 /**
@@ -24,7 +26,7 @@ export class UpstreamTokens {
 
   constructor(store: Store) {
     this.table = new Table(store, 'shared-upstreams', {
-      expiresAt: (shared) => shared.expiresAt,
+      expiresAt: ({ expiresAt, inheritedUntil = 0 }) => expiresAt && Math.max(expiresAt, inheritedUntil),
       tags: (shared) => [shared.owner],
     });
   }

@@ -44,6 +44,7 @@ import { RefreshTokens } from './grant-types/refresh-token.ts';
 import { tokenExchangeGrant } from './grant-types/token-exchange.ts';
 import type { Grants } from './grants.ts';
 import type { KeyRing } from './keys/key-ring.ts';
+import type { Predecessor } from './predecessor.ts';
 import { accessTokenAdapter } from './provider/adapters/access-tokens.ts';
 import { clientAdapter } from './provider/adapters/clients.ts';
 import { adapterFactory } from './provider/adapters/factory.ts';
@@ -75,6 +76,7 @@ export interface OidcParts {
   upstreamTokens: UpstreamTokens;
   browsers: BrowserBinding;
   grants: Grants;
+  predecessor: Predecessor;
   store: Store;
   http: HttpClientFactory;
   pages: Pages;
@@ -94,11 +96,12 @@ export interface Oidc {
 /** The grant types first, then the provider that calls on them, then the endpoints that call on the provider. */
 export function assemble(parts: OidcParts, keys: KeyRing): Oidc {
   const { config, catalog, admission, journey, logins, logoutJourney, sessions, upstreamTokens } = parts;
-  const { passwords, browsers, grants, store, http, pages, loginLog, failures, log, url, now } = parts;
+  const { passwords, browsers, grants, predecessor, store, http, pages, loginLog, failures, log, url, now } =
+    parts;
   const { issuer, oauth2, expiry } = config;
   const { skipApprovalScreen, passwordConnector } = oauth2;
   const capabilities = capabilitiesOf(oauth2);
-  const tokens = new TokenReader({ issuer, keys, catalog, grants, admission, now });
+  const tokens = new TokenReader({ issuer, keys, catalog, grants, predecessor, admission, now });
   const tokenSize = new TokenSize(log, now);
 
   const firstTokens = new FirstTokens({ expiry, capabilities, catalog, grants, upstreamTokens, now });
@@ -109,6 +112,7 @@ export function assemble(parts: OidcParts, keys: KeyRing): Oidc {
   const refreshTokens = new RefreshTokens({
     expiry,
     grants,
+    predecessor,
     catalog,
     admission,
     upstreamTokens,

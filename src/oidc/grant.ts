@@ -45,6 +45,8 @@ export interface Grant extends Subject {
   authentication?: Authentication;
   code?: Code;
   chain?: Chain;
+  /** The login began at our predecessor, with this refresh token. It is `pending` until a refresh succeeds here. */
+  inherited?: { tokenHash?: string; pending?: true };
 }
 
 /** What a client was allowed, before there is a grant. */

@@ -2,9 +2,10 @@ import type { Clock } from '../../connectors/services.ts';
 import type { Store } from '../store/store.ts';
 import { userTag } from '../login/authentication.ts';
 import type { UpstreamTokens } from '../login/upstream-tokens.ts';
-import type { Revocable } from '../login/sign-out.ts';
+import type { Revocable, Revocation } from '../login/sign-out.ts';
 import { Table } from '../store/table.ts';
 import type { Grant } from './grant.ts';
+import type { InheritedLogins, RefreshEntry } from './predecessor.ts';
 import type { Leasable } from './refresh/lease.ts';
 
 /** Says that the reply with a grant's newest refresh token has left the server. */
@@ -14,15 +15,14 @@ interface Receipt {
   expiresAt?: number;
 }
 
-export interface RefreshEntry {
-  id: string;
-  clientId: string;
-  createdAt: number;
-  lastUsedAt: number;
-}
-
 const sessionTag = (id: string): string => `session:${id}`;
 const sharedTag = (id: string): string => `shared:${id}`;
+
+const loginOf = ({ connectorId, userId, clientId }: Grant): Revocation => ({
+  connectorId,
+  name: userId,
+  clientId,
+});
 
 function tagsOf(grant: Grant): string[] {
   const { connectorId, userId, sessionId, endsWithSession, chain, authentication } = grant;
@@ -32,6 +32,9 @@ function tagsOf(grant: Grant): string[] {
   if (chain && authentication?.sharedUpstream) tags.push(sharedTag(authentication.sharedUpstream));
   return tags;
 }
+
+export const grantTable = (store: Store): Table<Leasable<Grant>> =>
+  new Table(store, 'grants', { expiresAt: (grant) => grant.expiresAt, tags: tagsOf });
 
 /** Keeps grants, and ends them. */
 export class Grants implements Revocable {
@@ -44,10 +47,11 @@ export class Grants implements Revocable {
       sessionLifetimeMs: number;
       store: Store;
       upstreamTokens: UpstreamTokens;
+      inherited: InheritedLogins;
       now: Clock;
     },
   ) {
-    this.table = new Table(parts.store, 'grants', { expiresAt: (grant) => grant.expiresAt, tags: tagsOf });
+    this.table = grantTable(parts.store);
     this.receipts = new Table(parts.store, 'refresh-receipts', { expiresAt: (receipt) => receipt.expiresAt });
   }
 
@@ -55,14 +59,32 @@ export class Grants implements Revocable {
   async revoke(id: string): Promise<Grant | undefined> {
     const grant = await this.table.take(id);
     if (!grant?.chain) return grant;
+    // The predecessor's access tokens name no grant.
+    if (grant.inherited) await this.revokeInherited(loginOf(grant));
     await this.receipts.take(id);
     const shared = grant.authentication?.sharedUpstream;
     if (shared) await this.#letExpire(shared);
     return grant;
   }
 
-  revokeOwner(tag: string): Promise<string[]> {
-    return this.#revokeTagged(tag);
+  /** For a token of our predecessor, whose grant may not be stored. It has one for each person and client. */
+  async revokeInheritedLogin(grant: Grant): Promise<void> {
+    await this.revokeInherited(loginOf(grant));
+    const isSame = ({ inherited, clientId }: Grant): boolean => !!inherited && clientId === grant.clientId;
+    await this.#revokeTagged(userTag(grant.connectorId, grant.userId), isSame);
+  }
+
+  /** Comes before any search of our grants, so that one that is being adopted meets the one or the other. */
+  revokeInherited(revocation: Revocation): Promise<void> {
+    return this.parts.inherited.revoke(revocation);
+  }
+
+  async revokeUser(connectorId: string, userId: string): Promise<string[]> {
+    // The list is only for the report, so it must not stop the revocation.
+    const waiting = await this.parts.inherited.list({ connectorId, userId }).catch(() => []);
+    await this.revokeInherited({ connectorId, name: userId });
+    const holders = await this.#revokeTagged(userTag(connectorId, userId));
+    return [...holders, ...waiting.map(({ clientId }) => clientId)];
   }
 
   revokeSession(sessionId: string): Promise<string[]> {
@@ -71,11 +93,12 @@ export class Grants implements Revocable {
 
   /** Reads every grant, which suits only something as rare as deleting a client. */
   async revokeClient(clientId: string): Promise<void> {
+    await this.revokeInherited({ clientId });
     await this.#revokeTagged(undefined, (grant) => grant.clientId === clientId);
   }
 
   async listRefresh(connectorId: string, userId: string): Promise<RefreshEntry[]> {
-    const entries: RefreshEntry[] = [];
+    const entries = await this.parts.inherited.list({ connectorId, userId });
     for await (const { value } of this.table.scan(userTag(connectorId, userId))) {
       const { id, clientId, createdAt, chain } = value;
       if (chain) entries.push({ id, clientId, createdAt, lastUsedAt: chain.usedAt });
@@ -86,7 +109,10 @@ export class Grants implements Revocable {
   /** False when the person had no refresh token for this client. */
   async revokeRefresh(connectorId: string, userId: string, clientId: string): Promise<boolean> {
     const wanted = (grant: Grant): boolean => grant.clientId === clientId && grant.chain !== undefined;
-    return (await this.#revokeTagged(userTag(connectorId, userId), wanted)).length > 0;
+    const waiting = await this.parts.inherited.list({ connectorId, userId });
+    const isWaiting = waiting.some((entry) => entry.clientId === clientId);
+    await this.revokeInherited({ connectorId, name: userId, clientId });
+    return (await this.#revokeTagged(userTag(connectorId, userId), wanted)).length > 0 || isWaiting;
   }
 
   async #revokeTagged(tag: string | undefined, wanted = (_grant: Grant) => true): Promise<string[]> {

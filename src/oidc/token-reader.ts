@@ -5,6 +5,7 @@ import type { Stored } from '../store/table.ts';
 import type { Grant } from './grant.ts';
 import type { Grants } from './grants.ts';
 import type { KeyRing } from './keys/key-ring.ts';
+import type { Predecessor } from './predecessor.ts';
 import { seconds } from './seconds.ts';
 
 export interface IdTokenClaims {
@@ -31,6 +32,7 @@ interface Parts {
   keys: KeyRing;
   catalog: Catalog;
   grants: Grants;
+  predecessor: Predecessor;
   admission: Admission;
   now: Clock;
 }
@@ -50,11 +52,11 @@ export class TokenReader {
   /** An access token that has not expired, and whose grant, audiences and account still exist. */
   async readAccessToken(
     token: string,
-  ): Promise<{ claims: AccessTokenClaims; row: Stored<Grant> } | undefined> {
+  ): Promise<{ claims: IdTokenClaims & Partial<AccessTokenClaims>; row: Stored<Grant> } | undefined> {
     const { now, grants, catalog, admission } = this.parts;
     const claims = await this.#read(token);
-    if (!claims || !('gid' in claims) || claims.exp <= seconds(now())) return undefined;
-    const row = await grants.table.find(claims.gid);
+    if (!claims || !(claims.exp > seconds(now()))) return undefined;
+    const row = await ('gid' in claims ? grants.table.find(claims.gid) : this.#inherited(token, claims));
     if (!row) return undefined;
     const { clientId, connectorId, userId } = row.value;
     for (const id of [claims.aud].flat()) {
@@ -64,6 +66,12 @@ export class TokenReader {
     return connectorId === '' || (await admission.hasAccount(connectorId, userId))
       ? { claims, row }
       : undefined;
+  }
+
+  async #inherited(token: string, claims: IdTokenClaims): Promise<Stored<Grant> | undefined> {
+    const { keys, predecessor } = this.parts;
+    const grant = (await keys.hasInheritedKey(token)) && (await predecessor.grantOfAccessToken(claims));
+    return grant ? { key: grant.id, value: grant, version: '' } : undefined;
   }
 
   async #read(token: string): Promise<IdTokenClaims | AccessTokenClaims | undefined> {

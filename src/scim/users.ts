@@ -1,5 +1,6 @@
 import type { Clock, Logger } from '../../connectors/services.ts';
 import type { Directory } from '../directory/directory.ts';
+import { namesOf } from '../directory/identity-matching.ts';
 import type { SignOut } from '../login/sign-out.ts';
 import type { Store } from '../store/store.ts';
 import { HttpFailure } from '../web/http-failure.ts';
@@ -173,7 +174,10 @@ export class Users implements Resource<ScimUser> {
   async #takeEffect(user: ScimUser, event: string, ignored?: IgnoredAttributes): Promise<ScimUser> {
     const { directory, signOut, log } = this.parts;
     const people = await directory.links.attach(this.connector, user);
-    if (!user.active) for (const userId of people) await signOut.user(this.connector.id, userId);
+    if (!user.active) {
+      await signOut.strangers(this.connector.id, namesOf(user));
+      for (const userId of people) await signOut.user(this.connector.id, userId);
+    }
     log.info(`scim user ${event}`, {
       connector_id: this.connector.id,
       user_name: user.userName,

@@ -33,6 +33,9 @@ import { servesSaml } from '../saml-idp/config.ts';
 import { storedKey } from '../store/secrets.ts';
 import type { Store } from '../store/store.ts';
 import { Locks } from '../store/locks.ts';
+import type { DexStore } from '../takeover/dex-store/dex-store.ts';
+import { dexAsPredecessor } from '../takeover/predecessor.ts';
+import { WaitingLogins } from '../takeover/waiting-logins.ts';
 import type { Observer } from '../telemetry/observer.ts';
 import { Traces } from '../telemetry/trace.ts';
 import { createWebApp } from '../web/app.ts';
@@ -48,6 +51,7 @@ import type { Config } from './config/schema.ts';
 /** What outlives a reload. */
 export interface Infrastructure {
   store: Store;
+  dex: DexStore;
   log: Logger;
   observer: Observer;
   http: HttpClientFactory;
@@ -79,7 +83,7 @@ export interface Broker {
 /** Builds the layers from the bottom up. A part that the config does not use is not even loaded. */
 async function assemble(
   config: Config,
-  { store, log, observer, http, env, isHealthy }: Infrastructure,
+  { store, dex, log, observer, http, env, isHealthy }: Infrastructure,
   onClose: (close: () => void) => void,
 ): Promise<Omit<Broker, 'close'>> {
   const { issuer, web, frontend, oauth2, expiry, signer, connectors, samlProvider, samlApps, mfa } = config;
@@ -144,7 +148,8 @@ async function assemble(
 
   // Signing out, which ends OIDC's grants too.
   const sessionLifetimeMs = config.sessions?.absoluteLifetime ?? 0;
-  const grants = new Grants({ sessionLifetimeMs, store, upstreamTokens, now });
+  const inherited = new WaitingLogins({ expiry, store, dex, now });
+  const grants = new Grants({ sessionLifetimeMs, store, upstreamTokens, inherited, now });
   const signOut = new SignOut({ sessions, logins, upstreamTokens, downstreams, grants, log });
   const logoutJourney = new LogoutJourney({
     sessions,
@@ -217,6 +222,7 @@ async function assemble(
     upstreamTokens,
     browsers,
     grants,
+    predecessor: dexAsPredecessor(config, { store, dex, catalog, grants, upstreamTokens, log, now }),
     store,
     http,
     pages,

@@ -3,6 +3,7 @@ import type { Config } from './config/schema.ts';
 import { createOutbound } from '../outbound/http.ts';
 import { MemoryStore } from '../store/memory/memory-store.ts';
 import { openStore } from '../store/open.ts';
+import { DexStore } from '../takeover/dex-store/dex-store.ts';
 import { createLogger } from '../telemetry/logger.ts';
 import { NO_OBSERVER } from '../telemetry/observer.ts';
 import { openBroker } from './broker.ts';
@@ -21,10 +22,11 @@ export async function withHeadlessBroker<Result>(
     if (!storeOptional || !(error instanceof Failure) || error.code !== 'store_missing') throw error;
     return new MemoryStore();
   });
+  const dex = new DexStore(config.storage, { log, env });
   const outbound = createOutbound({ env });
   try {
     const isHealthy = (): Promise<boolean> => Promise.resolve(true);
-    const infrastructure = { store, log, observer: NO_OBSERVER, http: outbound.client, env, isHealthy };
+    const infrastructure = { store, dex, log, observer: NO_OBSERVER, http: outbound.client, env, isHealthy };
     const broker = await openBroker(config, infrastructure);
     try {
       const result = await use(broker, infrastructure);
@@ -34,6 +36,6 @@ export async function withHeadlessBroker<Result>(
       broker.close();
     }
   } finally {
-    await Promise.allSettled([outbound.close(), store.close()]);
+    await Promise.allSettled([outbound.close(), dex.close(), store.close()]);
   }
 }

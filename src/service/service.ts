@@ -7,7 +7,8 @@ import { describeAddress } from '../inbound/address.ts';
 import { loadConfig } from './config/load.ts';
 import type { LoadedConfig } from './config/load.ts';
 import { createOutbound } from '../outbound/http.ts';
-import { openStore } from '../store/open.ts';
+import { DexStore } from '../takeover/dex-store/dex-store.ts';
+import { openServerStore } from '../takeover/first-start.ts';
 import { Health } from '../telemetry/health.ts';
 import { createLogger } from '../telemetry/logger.ts';
 import type { LogOutput, ReloadableLogger } from '../telemetry/logger.ts';
@@ -64,7 +65,8 @@ export class Service {
     const { config, files } = this.#atStart;
     logWarnings(log, this.#atStart);
 
-    const store = await openStore(config.storage, { log, env });
+    const dex = new DexStore(config.storage, { log, env });
+    const store = await openServerStore(config, { dex, log, env });
     const outbound = createOutbound({ env });
     const sweeper = setInterval(() => {
       store
@@ -73,6 +75,7 @@ export class Service {
     }, SWEEP_INTERVAL_MS).unref();
     this.#stops.push(
       () => store.close(),
+      () => dex.close(),
       () => outbound.close(),
       () => clearInterval(sweeper),
     );
@@ -84,6 +87,7 @@ export class Service {
     const observer = this.#metrics ?? NO_OBSERVER;
     const infrastructure = {
       store,
+      dex,
       log,
       observer,
       env,

@@ -161,12 +161,12 @@ describe('during a copy', () => {
       await filled({ encryptionKey: KEY }),
       sqlite({ encryptionKey: OTHER_KEY }),
     ];
-    await copyWith(storage, target, async (source, destination) => {
+    await copyWith(storage, target, async (destination) => {
       await expect(serveOn(target)).rejects.toThrow(UNFINISHED);
       expect(await copy(storage, target)).toMatchObject(refused('another copy is writing to the target'));
-      await destination.put('things', 'c', (await source.get('things', 'a')).value);
+      await destination.put('things', 'c', 'value of c');
     });
-    expect(await (await open(target)).get('things', 'c')).toMatchObject({ value: 'value of a' });
+    expect(await (await open(target)).get('things', 'c')).toMatchObject({ value: 'value of c' });
   });
 
   test.each([
@@ -187,7 +187,7 @@ describe('during a copy', () => {
 
   test('one that has lost the target in a long pause writes no more', async () => {
     const [{ storage }, target] = [await filled(), sqlite()];
-    const paused = copyWith(storage, target, async (_, destination) => {
+    const paused = copyWith(storage, target, async (destination) => {
       await (await openRaw(target)).put('narthex_store', 'status', '"in-use"');
       vi.setSystemTime(Date.now() + 10_000);
       await destination.put('things', 'late', '');

@@ -2,10 +2,12 @@ import { readFileSync } from 'node:fs';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { Directory } from '../../src/directory/directory.ts';
 import { appOf, discoveryOf, EVERYTHING, startWithIdp } from '../oidc/support.ts';
-import { open, sqlite } from '../store/support.ts';
+import { open } from '../store/support.ts';
 import { client, REDIRECT_URI } from '../support/app.ts';
 import { account } from '../support/local-accounts.ts';
 import { samlApp, TestSamlApp } from '../support/saml-app.ts';
+import { dexOn } from '../takeover/dex.ts';
+import { sqliteDex } from '../takeover/sql-dex.ts';
 import { NOT_RULES, RULES } from './rules.ts';
 import { WAYS } from './ways.ts';
 
@@ -40,6 +42,7 @@ const CELLS = WAYS.flatMap((way) =>
 
 let broker;
 let directory;
+let dex;
 
 function configOf({ app, client: clientKeys, connector, config }) {
   const tool = {
@@ -68,7 +71,9 @@ function configOf({ app, client: clientKeys, connector, config }) {
 }
 
 beforeAll(async () => {
-  const storage = sqlite();
+  dex = dexOn(await sqliteDex());
+  await dex.rotateKeys({ alg: 'ES256' });
+  const { storage } = dex;
   broker = await startWithIdp({
     storage,
     oauth2: EVERYTHING,
@@ -115,7 +120,7 @@ describe.each(RULES.map((rule, index) => ({ ...rule, person: personOf(index) }))
     const { person } = rule;
     await broker.change(configOf({}));
     broker.idp.user = person;
-    const site = { broker, directory, person, wiki: new TestSamlApp(broker.issuer, 'wiki') };
+    const site = { broker, directory, dex, person, wiki: new TestSamlApp(broker.issuer, 'wiki') };
     for (const cell of CELLS) {
       const { id, scope } = ASKERS[cell.asker];
       lastSteps.set(cell, await cell.begin({ ...site, app: appOf(broker, id), scope }));

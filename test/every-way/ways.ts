@@ -148,6 +148,14 @@ export const WAYS = [
     },
   },
   {
+    way: "the first refresh of Dex's token",
+    async begin(site) {
+      const { app, dex, broker, person, scope } = site;
+      const { token } = await dex.loginAt(broker.idp, person, { clientID: app.id, scopes: scope.split(' ') });
+      return async () => fromToken(site, await app.refresh(token));
+    },
+  },
+  {
     way: "a refresh token's introspection",
     covers: 'introspection_endpoint',
     async begin(site) {

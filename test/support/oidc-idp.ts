@@ -108,6 +108,11 @@ export async function startOidcIdp() {
     sign,
     signBytes: (bytes) =>
       new CompactSign(bytes).setProtectedHeader({ alg: 'ES256', kid: 'idp' }).sign(privateKey),
+    /** As from a login at some other broker. */
+    refreshTokenFor(user) {
+      idp.users.set(user.sub, user);
+      return remember(refreshTokens, { sub: user.sub });
+    },
     requestsTo: (path) => idp.requests.filter(({ url }) => url.pathname === path),
     /** An entry for `connectors`. */
     connector: (callback, { config, ...entry } = {}) => ({

@@ -52,8 +52,11 @@ export interface ProviderEndpoints {
   namesDeadTokens?: Endpoint['namesDeadTokens'];
 }
 
-/** What a refresh needs. A connector may keep more beside it. */
-export type RefreshState = { refreshToken: string; sub: string };
+/**
+ * What a refresh needs. A connector may keep more beside it. An inherited login may lack `sub`, and then
+ * the connector's own check of the user's id must do.
+ */
+export type RefreshState = { refreshToken: string; sub?: string };
 
 /** The code flow against one provider. Nothing is fetched before it is needed, so the provider may be down. */
 export class RelyingParty {
@@ -136,16 +139,17 @@ export class RelyingParty {
     const idToken = received.accepted();
     if (!idToken) return { tokens, claims: undefined, state };
     const claims = personalClaims(idToken.claims);
-    if (subjectOf(claims) !== state.sub) {
+    const sub = subjectOf(claims);
+    if (sub !== (state.sub ?? sub)) {
       throw mismatch(
         'oidc_subject_changed',
         'the new ID token is about someone else',
-        state.sub,
+        state.sub ?? '',
         claims.sub,
         'lapse',
       );
     }
-    return { tokens, claims, state };
+    return { tokens, claims, state: { ...state, sub } };
   }
 
   /** For a token that an app brought, which no grant of ours has seen. Checks all but the audience. */

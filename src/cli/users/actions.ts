@@ -53,6 +53,7 @@ export async function add(
   const { entry } = id
     ? await addById(admin, source, id, disabled)
     : await invite(admin, source, email ?? '', disabled);
+  if (disabled) await admin.signOut.strangers(source.id, [id || (email ?? '')]);
   return { user: entry, message: `Added ${nameOf(entry)}${disabled ? ', disabled' : ''}.` };
 }
 
@@ -120,8 +121,14 @@ async function setDisabled(
 }
 
 async function signOut(admin: UserAdmin, { entry }: ListedPerson, did: string): Promise<ActionResult> {
-  const { connector, userId } = entry;
-  if (userId === undefined) return { user: entry, message: `${did} ${nameOf(entry)}.` };
+  const { connector, userId, email, scimUserName } = entry;
+  if (userId === undefined) {
+    await admin.signOut.strangers(
+      connector,
+      [email, scimUserName].filter((name) => name !== undefined),
+    );
+    return { user: entry, message: `${did} ${nameOf(entry)}.` };
+  }
   const ended = await admin.signOut.user(connector, userId);
   const count = `${counted(ended.sessions, 'session')} and the tokens of ${counted(ended.grants, 'login')}`;
   return { user: entry, ended, message: `${did} ${nameOf(entry)}; ended ${count}.` };

@@ -15,6 +15,7 @@ import { grantIdIn } from '../grant.ts';
 import type { Grant } from '../grant.ts';
 import type { Grants } from '../grants.ts';
 import type { Issuance } from '../issuance.ts';
+import type { Predecessor } from '../predecessor.ts';
 import { grantSource } from '../provider/adapters/grants.ts';
 import { clientOf, currentContext, paramsOf, providerRequestOf } from '../provider/request.ts';
 import { spendProof } from '../provider/spend-proof.ts';
@@ -29,6 +30,7 @@ import { invalidGrant } from '../refusals.ts';
 interface Parts {
   expiry: OidcConfig['expiry'];
   grants: Grants;
+  predecessor: Predecessor;
   catalog: Catalog;
   admission: Admission;
   upstreamTokens: UpstreamTokens;
@@ -48,7 +50,7 @@ export class RefreshTokens {
     const isRefresh = ctx.oidc.route === 'token';
     const provenKey = isRefresh ? await spendProof(ctx) : undefined;
     // Introspection and revocation ask here for an access token too.
-    const found = /^[\w-]+$/.test(token) ? await this.#read(token) : undefined;
+    const found = /^[\w-]+$/.test(token) ? await this.#read(ctx, token) : undefined;
     if (!found) return undefined;
     providerRequestOf(ctx).row = found.row;
     const { clientId, connectorId, userId } = found.grant;
@@ -65,7 +67,7 @@ export class RefreshTokens {
     const { refresh_token: token = '' } = paramsOf(ctx);
     let { row } = providerRequestOf(ctx);
     return locked(async () => {
-      const found = row ? refreshable(row, token) : await this.#read(token);
+      const found = row ? refreshable(row, token) : await this.#read(ctx, token);
       row = undefined;
       if (!found)
         throw invalidGrant('refresh_unknown', 'the refresh token was revoked while the request waited');
@@ -88,8 +90,18 @@ export class RefreshTokens {
     }
   }
 
-  async #read(token: string): Promise<Refreshable | undefined> {
-    const row = await this.parts.grants.table.find(grantIdIn(token));
+  async #read(ctx: KoaContextWithOIDC, token: string): Promise<Refreshable | undefined> {
+    const { grants, predecessor } = this.parts;
+    const isRefresh = ctx.oidc.route === 'token';
+    const row =
+      (await grants.table.find(grantIdIn(token))) ??
+      (await predecessor
+        .findRefreshToken(token, isRefresh ? clientOf(ctx).id : undefined)
+        .catch((error: unknown) => {
+          // To introspection and revocation, a dead token is an unknown one.
+          if (isRefresh || !(error instanceof Failure) || error.kind !== 'refused') throw error;
+          return undefined;
+        }));
     return row && refreshable(row, token);
   }
 
@@ -133,19 +145,20 @@ export class RefreshTokens {
     return decided(authentication, () => this.#rotate(ctx, { ...found, authentication }, use, lease));
   }
 
-  async #rotate(
-    ctx: Context,
-    { grant, chain, authentication }: Refreshable,
-    use: Use,
-    lease: Lease<Grant>,
-  ): Promise<string> {
+  async #rotate(ctx: Context, found: Refreshable, use: Use, lease: Lease<Grant>): Promise<string> {
     const { expiry, upstreamTokens, reuse, now } = this.parts;
+    const { grant, chain, authentication } = found;
     const { disableRotation, reuseInterval } = expiry.refreshTokens;
     const rotates = use.kind === 'current' && !disableRotation;
     const next = rotates
-      ? rotated(chain, use.current, reuseInterval, now())
+      ? rotated(found, use.current, reuseInterval, now())
       : { token: use.current, chain: { ...chain, usedAt: now() } };
-    const renewed = outlastingTokens(expiry, { ...grant, authentication, chain: next.chain }, now());
+    const inherited = grant.inherited && { tokenHash: grant.inherited.tokenHash };
+    const renewed = outlastingTokens(
+      expiry,
+      { ...grant, authentication, inherited, chain: next.chain },
+      now(),
+    );
     if (authentication.sharedUpstream) {
       await upstreamTokens.keepUntil(authentication.sharedUpstream, renewed.expiresAt);
     }

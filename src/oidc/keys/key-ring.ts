@@ -1,9 +1,10 @@
 import { createPublicKey } from 'node:crypto';
 import type { JsonWebKey, KeyObject } from 'node:crypto';
-import { compactVerify, errors } from 'jose';
+import { compactVerify, decodeProtectedHeader, errors } from 'jose';
 import type { Clock, Logger } from '../../../connectors/services.ts';
 import type { Store } from '../../store/store.ts';
 import type { OidcConfig } from '../config.ts';
+import type { Predecessor } from '../predecessor.ts';
 import { Table } from '../../store/table.ts';
 import { maintained, publishedKeys, scheduleOf, signingKey } from './rotation.ts';
 import type { Ring, Schedule, StoredKey } from './rotation.ts';
@@ -17,8 +18,15 @@ export type SigningKey = Pick<StoredKey, 'kid' | 'alg'> & { privateJwk: JsonWebK
 interface Parts {
   config: Pick<OidcConfig, 'signer' | 'expiry'>;
   store: Store;
+  predecessor: Pick<Predecessor, 'followKeys'>;
   log: Logger;
   now: Clock;
+}
+
+const ringTable = (store: Store): Table<Ring> => new Table(store, 'signing-keys');
+
+export async function amendRing(store: Store, change: (ring: Ring) => Ring): Promise<void> {
+  await ringTable(store).update(ROW, (ring = []) => change(ring));
 }
 
 /**
@@ -35,12 +43,20 @@ export class KeyRing {
 
   constructor(private readonly parts: Parts) {
     this.schedule = scheduleOf(parts.config);
-    this.#table = new Table(parts.store, 'signing-keys');
+    this.#table = ringTable(parts.store);
   }
 
-  /** Apps can go on verifying tokens while the store is down. */
+  /** The signing key first, as in Dex. Apps can go on verifying tokens while the store is down. */
   async published(): Promise<StoredKey[]> {
-    return publishedKeys(await this.#lastKnown(), this.parts.now());
+    const [ring, now] = [await this.#lastKnown(), this.parts.now()];
+    const signer = signingKey(ring, now);
+    return publishedKeys(ring, now).toSorted((a, b) => Number(b === signer) - Number(a === signer));
+  }
+
+  /** For a token that `claimsOf` has verified. */
+  async hasInheritedKey(token: string): Promise<boolean> {
+    const { kid } = decodeProtectedHeader(token);
+    return (await this.published()).some((key) => key.kid === kid && key.inherited);
   }
 
   async signingKey(): Promise<SigningKey> {
@@ -76,7 +92,8 @@ export class KeyRing {
   }
 
   async #reread(): Promise<Ring> {
-    const { now, log, store } = this.parts;
+    const { now, log, store, predecessor } = this.parts;
+    await predecessor.followKeys();
     const stored = await this.#table.find(ROW);
     const ring = await maintained(stored?.value ?? [], this.schedule, now);
     if (JSON.stringify(ring) !== JSON.stringify(stored?.value)) {

@@ -15,6 +15,10 @@ export interface StoredKey {
   /** The longest token lifetime and JWKS cache time that any replica had while this key could sign. */
   tokenMs: number;
   cacheMs: number;
+  /** The broker that had this store before us made it. */
+  inherited?: true;
+  /** For an inherited key that we never sign with. */
+  publishedUntil?: number;
 }
 
 /** Oldest first. Each key signs until the next one does. */
@@ -47,7 +51,8 @@ export function signingKey(ring: Ring, now: number): StoredKey | undefined {
 
 export function publishedKeys(ring: Ring, now: number): Ring {
   return ring.filter(
-    (key, index) => now < (ring[index + 1]?.signsFrom ?? Infinity) + key.tokenMs + key.cacheMs,
+    (key, index) =>
+      now < (key.publishedUntil ?? (ring[index + 1]?.signsFrom ?? Infinity) + key.tokenMs + key.cacheMs),
   );
 }
 
@@ -70,7 +75,7 @@ async function newKey({ alg, tokenMs, cacheMs }: Schedule, signsFrom: () => numb
 /** The ring as it should be now. */
 export async function maintained(ring: Ring, schedule: Schedule, now: () => number): Promise<Ring> {
   const signer = signingKey(ring, now());
-  if (!signer) return [await newKey(schedule, now)];
+  if (!signer) return [...ring, await newKey(schedule, now)];
 
   const signerAt = ring.indexOf(signer);
   const cacheMs = Math.max(signer.cacheMs, schedule.cacheMs);

@@ -1,11 +1,12 @@
-import { randomUUID } from 'node:crypto';
 import type { AccountClaims, KoaContextWithOIDC } from 'oidc-provider';
+import { randomSecret } from '../../store/secrets.ts';
 import { hashedInIdToken } from '../dex/token-hashes.ts';
 import { sharedClaims } from '../issuance.ts';
 import { issuanceOf } from './request.ts';
 
 export function idTokenClaims(ctx: KoaContextWithOIDC): AccountClaims {
-  return { ...sharedClaims(issuanceOf(ctx)), jti: randomUUID(), ...hashedInIdToken(ctx) };
+  // Not a UUID: under an inherited key, only that tells our ID token from a newer Dex's access token.
+  return { ...sharedClaims(issuanceOf(ctx)), jti: randomSecret(), ...hashedInIdToken(ctx) };
 }
 
 /** For a reply to which the provider does not add one by itself. */

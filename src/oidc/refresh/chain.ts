@@ -2,7 +2,6 @@ import type { OidcConfig } from '../config.ts';
 import type { Authentication } from '../../login/authentication.ts';
 import type { Stored } from '../../store/table.ts';
 import { hashSecret, keyedHash, randomSecret, sameSecret } from '../../store/secrets.ts';
-import { grantIdIn } from '../grant.ts';
 import type { Chain, Grant } from '../grant.ts';
 
 // A refresh token is its grant's id, a secret and a seal over both.
@@ -19,8 +18,8 @@ function sealed(sealKey: string, body: string): string {
   return body + keyedHash(sealKey, body).slice(0, SEAL_LENGTH);
 }
 
-function successorOf(sealKey: string, token: string, salt: string): string {
-  return sealed(sealKey, grantIdIn(token) + keyedHash(salt, token));
+function successorOf({ grant, chain }: Refreshable, token: string, salt: string): string {
+  return sealed(chain.sealKey, grant.id + keyedHash(salt, token));
 }
 
 export function startChain(grantId: string, proofKey: string | undefined, now: number): Link {
@@ -38,15 +37,18 @@ export interface Refreshable {
 
 /** The grant's parts, if the token is or once was one of its chain. */
 export function refreshable(row: Stored<Grant>, token: string): Refreshable | undefined {
-  const { chain, authentication } = row.value;
+  const { chain, authentication, inherited } = row.value;
   if (!chain || !authentication) return undefined;
-  const belongs = sameSecret(sealed(chain.sealKey, token.slice(0, -SEAL_LENGTH)), token);
+  const belongs =
+    sameSecret(sealed(chain.sealKey, token.slice(0, -SEAL_LENGTH)), token) ||
+    inherited?.tokenHash === hashSecret(token);
   return belongs ? { row, grant: row.value, chain, authentication } : undefined;
 }
 
-export function rotated(chain: Chain, current: string, reuseInterval: number, now: number): Link {
+export function rotated(found: Refreshable, current: string, reuseInterval: number, now: number): Link {
+  const { chain } = found;
   const salt = randomSecret();
-  const token = successorOf(chain.sealKey, current, salt);
+  const token = successorOf(found, current, salt);
   const recent = chain.spent.filter(({ at }) => now - at < reuseInterval);
   const spent = [...recent, { hash: chain.hash, salt, at: now }].slice(-MAX_SPENT);
   return { token, chain: { ...chain, hash: hashSecret(token), spent, usedAt: now } };
@@ -54,13 +56,14 @@ export function rotated(chain: Chain, current: string, reuseInterval: number, no
 
 /** For one of the latest spent tokens: when it was spent, and the token that is now valid. */
 export function followed(
-  { sealKey, spent }: Chain,
+  found: Refreshable,
   token: string,
 ): { spentAt: number; isLatest: boolean; current: string } | undefined {
+  const { spent } = found.chain;
   const index = spent.findIndex(({ hash }) => hash === hashSecret(token));
   const entry = spent[index];
   if (!entry) return undefined;
-  const current = spent.slice(index).reduce((from, { salt }) => successorOf(sealKey, from, salt), token);
+  const current = spent.slice(index).reduce((from, { salt }) => successorOf(found, from, salt), token);
   return { spentAt: entry.at, isLatest: index === spent.length - 1, current };
 }
 

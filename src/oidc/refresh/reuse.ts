@@ -31,10 +31,11 @@ interface Parts {
 export class Reuse {
   constructor(private readonly parts: Parts) {}
 
-  async useOf({ grant, chain }: Refreshable, token: string): Promise<Use> {
+  async useOf(found: Refreshable, token: string): Promise<Use> {
+    const { grant, chain } = found;
     const { reuseInterval, receipts, now } = this.parts;
     if (hashSecret(token) === chain.hash) return { kind: 'current', current: token, delivered: true };
-    const spent = followed(chain, token);
+    const spent = followed(found, token);
     if (spent) {
       const receipt = await receipts.get(grant.id);
       const deliveredAt = receipt?.hash === chain.hash ? receipt.at : undefined;

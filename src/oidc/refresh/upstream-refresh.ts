@@ -43,8 +43,7 @@ export class UpstreamRefresh {
   /** Reads the person again at the upstream, through the row that owns its refresh token. */
   async reread(reading: Reading, previous: Authentication, lease: Lease<Grant>): Promise<Authentication> {
     const { signIn, assertedAt = previous.assertedAt } = previous.sharedUpstream
-      ? // Other apps read the same identity, and may need its groups.
-        await this.#askForSession({ ...reading, groups: true }, previous.sharedUpstream)
+      ? await this.#askForSession(reading, previous.sharedUpstream)
       : await this.#ask(reading, {
           previous,
           interrupted: lease.interrupted,
@@ -67,12 +66,18 @@ export class UpstreamRefresh {
         throw invalidGrant('upstream_token_gone', "the session's upstream token was revoked or has expired");
       const lease = await Lease.take<SharedUpstreamToken>(table, row, this.parts.now);
       if (!lease) return undefined;
+      // A session signs the person in to other apps with this identity, and they may need its groups.
+      const groups = reading.groups || row.value.inheritedUntil === undefined;
       try {
-        const { signIn, assertedAt = row.value.assertedAt } = await this.#ask(reading, {
-          previous: row.value.signIn,
-          interrupted: lease.interrupted,
-          keep: (state) => lease.amend((shared) => ({ ...shared, signIn: withState(shared.signIn, state) })),
-        });
+        const { signIn, assertedAt = row.value.assertedAt } = await this.#ask(
+          { ...reading, groups },
+          {
+            previous: row.value.signIn,
+            interrupted: lease.interrupted,
+            keep: (state) =>
+              lease.amend((shared) => ({ ...shared, signIn: withState(shared.signIn, state) })),
+          },
+        );
         await lease.commit((shared) => ({ ...shared, signIn, assertedAt, lapsed: undefined }));
         return { signIn: { ...signIn, refresh: { notAfter: signIn.refresh?.notAfter } }, assertedAt };
       } catch (error) {

@@ -2,7 +2,6 @@ import { messageOf } from '../../../connectors/failure.ts';
 import type { Logger } from '../../../connectors/services.ts';
 import type { Entry } from '../backend.ts';
 import type { StorageConfig } from '../config.ts';
-import { EncryptedStore } from '../encryption/encrypted-store.ts';
 import { isInMemory } from '../sqlite/location.ts';
 import type { Store } from '../store.ts';
 import { Claim } from './claim.ts';
@@ -16,8 +15,8 @@ interface CopyOptions {
   env: NodeJS.ProcessEnv;
   /** Gets each line of progress. */
   tell(this: void, line: string): void;
-  /** Runs once the target has every row. If it throws, the target stays incomplete. It closes neither store. */
-  beforeComplete?(source: Store, target: Store): Promise<void>;
+  /** Runs once the target has every row. If it throws, the target stays incomplete. */
+  beforeComplete?(target: Store): Promise<void>;
 }
 
 const PROGRESS_MS = 2000;
@@ -71,8 +70,7 @@ class Copy {
     const rows = await this.#pass(source, 'copying', total, (collection, entry) =>
       this.#copyRow(collection, entry),
     );
-    const origin = new EncryptedStore(source.backend, source.keyring, source.keyChange);
-    await options.beforeComplete?.(origin, this.#destination);
+    await options.beforeComplete?.(this.#destination);
     await this.#requireSourceUnchanged(rows);
     await claim.hold();
     await target.keyChange.declareOnlyKey();

@@ -31,7 +31,8 @@ export function grantAdapter(grants: Grants): Partial<Adapter> {
       return { jti: id, clientId, accountId, openid, resources: { [DEX_RESOURCE]: scope } };
     },
     async destroy(id) {
-      await grants.revoke(id);
+      const presented = providerRequestOf(currentContext()).row?.value;
+      await (presented?.inherited ? grants.revokeInheritedLogin(presented) : grants.revoke(id));
     },
   };
 }

@@ -1,0 +1,79 @@
+import { Command } from 'commander';
+import { MemoryStore } from '../store/memory/memory-store.ts';
+import { openStore } from '../store/open.ts';
+import { Adoption, type Plan, warningsOf } from '../takeover/adoption.ts';
+import { LiveLogins } from '../takeover/dex-logins.ts';
+import { DexStore } from '../takeover/dex-store/dex-store.ts';
+import { openExisting } from '../takeover/first-start.ts';
+import { Ledger } from '../takeover/ledger.ts';
+import { surveyTokens, type TokenSurvey } from '../takeover/token-survey.ts';
+import { commandLog, loadForStore } from './store-access.ts';
+import { counted, printLines } from './terminal.ts';
+
+interface Findings {
+  place: string;
+  plan: Plan;
+  tokens: TokenSurvey;
+}
+
+function* reportLines({ place, plan, tokens }: Findings, dryRun: boolean): Generator<string> {
+  const adopted = dryRun ? 'to adopt' : 'adopted';
+  yield `Dex's records in ${place}:`;
+  yield `  Keys: ${plan.keys.length}`;
+  for (const { kid, privateJwk, until } of plan.keys.toReversed()) {
+    yield `    ${kid}: ${privateJwk ? 'signing key, due to retire' : 'retired, expiring'} at ${new Date(until).toISOString()}`;
+  }
+  const { client, password, connector } = plan.entries;
+  for (const [title, entries] of Object.entries({
+    Clients: client,
+    Passwords: password,
+    Connectors: connector,
+  })) {
+    yield `  ${title}: ${entries.length}`;
+    for (const { id, outcome } of entries) yield `    ${id}: ${outcome === 'adopted' ? adopted : outcome}`;
+  }
+  const leftOut = tokens.leftOut.reduce((sum, { count }) => sum + count, 0);
+  yield `  Refresh tokens: ${tokens.waiting + tokens.adoptedEarlier + leftOut}`;
+  yield `    ${tokens.waiting} to adopt, each at its first use`;
+  if (tokens.adoptedEarlier > 0) yield `    ${tokens.adoptedEarlier} adopted earlier`;
+  for (const { count, reason } of tokens.leftOut) yield `    ${count} left out: ${reason}`;
+  const warnings = [...warningsOf(plan)];
+  for (const warning of warnings) yield `warning: ${warning}`;
+  const outcome = dryRun ? 'Nothing was changed' : 'The takeover is done';
+  yield `${outcome}; ${counted(warnings.length, 'warning')}.`;
+}
+
+async function takeover(file: string, { dryRun = false }: { dryRun?: boolean }): Promise<void> {
+  const { config } = loadForStore(file);
+  const surroundings = { log: commandLog(config), env: process.env };
+  const dex = new DexStore(config.storage, surroundings);
+  let store = await openExisting(config.storage, surroundings);
+  try {
+    const place = await dex.place();
+    if (!place) throw new Error('the store has no records of Dex; run this with the config that Dex had');
+    // All is read before our store is made, so that a damaged record changes nothing.
+    const known = store ?? new MemoryStore();
+    if ((await new Ledger(known).takeover())?.carried) {
+      throw new Error(
+        "this store is a copy of one that took over from Dex, and cannot take over another's records",
+      );
+    }
+    const plan = await new Adoption(config, dex, known).plan();
+    const tokens = await surveyTokens(new LiveLogins(dex), { config, store: known, entries: plan.entries });
+    if (!dryRun) {
+      store ??= await openStore(config.storage, surroundings);
+      await new Adoption(config, dex, store).carryOut(plan);
+    }
+    await printLines(reportLines({ place, plan, tokens }, dryRun));
+  } finally {
+    await Promise.allSettled([dex.close(), store?.close()]);
+  }
+}
+
+export function command(): Command {
+  return new Command('takeover')
+    .description("Adopt the keys, tokens, clients, passwords and connectors in Dex's store")
+    .argument('<config>', 'the config file')
+    .option('--dry-run', 'only report what would be adopted, and what not')
+    .action(takeover);
+}

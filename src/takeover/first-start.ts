@@ -1,0 +1,87 @@
+import { Failure, messageOf } from '../../connectors/failure.ts';
+import type { Logger } from '../../connectors/services.ts';
+import type { StorageConfig } from '../store/config.ts';
+import { openStore } from '../store/open.ts';
+import type { Store } from '../store/store.ts';
+import { Adoption, warningsOf } from './adoption.ts';
+import type { DexStore } from './dex-store/dex-store.ts';
+import type { TakeoverConfig } from './in-file.ts';
+import { readKeys } from './keys.ts';
+import { Ledger } from './ledger.ts';
+
+interface Parts {
+  dex: DexStore;
+  log: Logger;
+  env: NodeJS.ProcessEnv;
+}
+
+/** Every broker makes its cookie key first. Unlike the signing keys, no repair deletes that. */
+const hasServed = async (store: Store): Promise<boolean> => (await store.count('secrets')) > 0;
+
+/** Undefined where Narthex has not made its store yet. */
+export function openExisting(
+  storage: StorageConfig,
+  { log, env }: Omit<Parts, 'dex'>,
+): Promise<Store | undefined> {
+  return openStore(storage, { log, env, mustExist: true }).catch((error: unknown) => {
+    if (error instanceof Failure && error.code === 'store_missing') return undefined;
+    throw error;
+  });
+}
+
+/** Where Dex's records are. What would stop a takeover is found here, before our store is made beside them. */
+async function findRecords(storage: StorageConfig, parts: Parts): Promise<string | undefined> {
+  const { dex, log } = parts;
+  try {
+    await readKeys(dex);
+    return await dex.place();
+  } catch (error) {
+    const existing = await openExisting(storage, parts);
+    if (!existing || !(await hasServed(existing).finally(() => existing.close()))) throw error;
+    log.warn("Dex's records cannot be read", { detail: messageOf(error) });
+    return undefined;
+  }
+}
+
+async function adoptIfDue(config: TakeoverConfig, store: Store, place: string, parts: Parts): Promise<void> {
+  const { dex, log } = parts;
+  // In this order: a replica that is ahead of us records the takeover before it serves.
+  const served = await hasServed(store);
+  const takeover = await new Ledger(store).takeover();
+  if (takeover?.finished) return;
+  if (served && !takeover) {
+    log.warn(`this store was in use before, so Dex's records are not adopted; see "narthex takeover"`, {
+      place,
+    });
+    return;
+  }
+  const adoption = new Adoption(config, dex, store);
+  const plan = await adoption.plan();
+  await adoption.carryOut(plan);
+  for (const detail of warningsOf(plan)) log.warn('takeover warning', { detail });
+  const { client, password, connector } = plan.entries;
+  const [clients, passwords, connectors] = [client, password, connector].map(
+    (entries) => entries.filter(({ outcome }) => outcome !== 'left out').length,
+  );
+  log.info('took over from Dex', { place, keys: plan.keys.length, clients, passwords, connectors });
+}
+
+/** Opens the store for a server, and adopts Dex's records if it finds them and none of ours. */
+export async function openServerStore(
+  config: TakeoverConfig & { storage: StorageConfig },
+  parts: Parts,
+): Promise<Store> {
+  const { dex, log, env } = parts;
+  let store: Store | undefined;
+  try {
+    const place = await findRecords(config.storage, parts);
+    store = await openStore(config.storage, { log, env });
+    if (place) await adoptIfDue(config, store, place, parts);
+    return store;
+  } catch (error) {
+    await Promise.allSettled([store?.close()]);
+    throw error;
+  } finally {
+    await dex.close();
+  }
+}

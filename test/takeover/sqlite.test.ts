@@ -1,0 +1,4 @@
+import { describeTakeover } from './on-any-store.ts';
+import { sqliteDex } from './sql-dex.ts';
+
+describeTakeover('SQLite', sqliteDex);
