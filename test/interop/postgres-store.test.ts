@@ -42,6 +42,8 @@ describe('rows', () => {
     for (const [index, after] of keys.entries()) {
       expect((await store.get('c', after)).value).toBe(`${index}`);
       for (const by of [{}, { tag }]) {
+        expect(keysOf(await store.list('c', { ...by, offset: index }))).toEqual(keys.slice(index));
+        expect(keysOf(await store.list('c', { ...by, after, offset: 2 }))).toEqual(keys.slice(index + 3));
         expect(keysOf(await store.list('c', { ...by, after, limit: 2 }))).toEqual(
           keys.slice(index + 1, index + 3),
         );

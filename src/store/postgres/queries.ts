@@ -8,16 +8,25 @@ const UPSERT = `INSERT INTO narthex_rows AS stored (collection, head, digest, ve
   VALUES ($1, $2, $3, $4, $5, $6, $7, $8) ON CONFLICT (collection, head, digest)
   DO UPDATE SET version = $4, expires_at = $5, tags = $6, value = $7`;
 
-// $1 collection, $2 now. OFFSET 0 keeps the planner from joining the tags with the whole collection.
-// The row has the last word on its tags, since a TRUNCATE passes the trigger by.
+// $1 collection, $2 now
 const LIVE = 'narthex_rows WHERE collection = $1 AND expires_at > $2';
-const liveTagged = (tag: string): string => `narthex_tags tagged, LATERAL (
-    SELECT key, value, version FROM ${LIVE}
-    AND head = tagged.head AND digest = tagged.digest AND ${tag} = ANY (tags) OFFSET 0
-  ) live WHERE collection = $1 AND tag_digest = sha256(${tag})`;
+const liveTagged = (tag: string): string =>
+  `narthex_tags WHERE collection = $1 AND expires_at > $2 AND tag_digest = sha256(${tag})`;
 
 // $3 the head and $4 the whole of the key to start after, or null; $5 limit; $6 offset
-const PAGE = 'head >= $3 AND ($4::bytea IS NULL OR key > $4) ORDER BY head, key LIMIT $5 OFFSET $6';
+const AFTER = 'head >= $3 AND ($4::bytea IS NULL OR key > $4)';
+
+// The offset is walked in the index, which cannot order long keys that share a head: `ties` is left to skip.
+// OFFSET 0 keeps the planner from joining the page with the whole collection.
+const page = (source: string): string => `WITH start AS (
+    SELECT head, $6::bigint + 1 - rank() OVER (ORDER BY head) AS ties FROM ${source} AND ${AFTER}
+    ORDER BY head OFFSET $6 LIMIT 1
+  ), page AS (
+    SELECT head, digest, key FROM ${source} AND ${AFTER} AND head >= (SELECT head FROM start)
+    ORDER BY head, key OFFSET (SELECT ties FROM start) LIMIT $5
+  ) SELECT key, value, version FROM page, LATERAL (
+    SELECT value, version FROM narthex_rows WHERE collection = $1 AND head = page.head AND digest = page.digest OFFSET 0
+  ) found ORDER BY head, key`;
 
 // $1 now, $2 limit. Replicas that sweep at once pass over each other's rows.
 const sweep = (table: string): string => `WITH swept AS (
@@ -37,9 +46,9 @@ export const SQL = {
     RETURNING value, version`,
   rewrite: `UPDATE narthex_rows SET value = $5 WHERE ${THE_ROW} AND version = $4`,
 
-  list: `SELECT key, value, version FROM ${LIVE} AND ${PAGE}`,
-  listTagged: `SELECT key, value, version FROM ${liveTagged('$7')} AND ${PAGE}`,
-  entries: `SELECT key, value, expires_at, tags FROM ${LIVE} AND ${PAGE}`,
+  list: page(LIVE),
+  listTagged: page(liveTagged('$7')),
+  entries: `SELECT key, value, expires_at, tags FROM ${LIVE} AND ${AFTER} ORDER BY head, key LIMIT $5 OFFSET $6`,
   count: `SELECT count(*) FROM ${LIVE}`,
   countTagged: `SELECT count(*) FROM ${liveTagged('$3')}`,
   headings: `SELECT key, tags FROM ${LIVE} ORDER BY expires_at`,
