@@ -59,14 +59,17 @@ export async function refreshedIdentityOf(
   config: GoogleConfig,
   access: DirectoryAccess,
   reading: Reading,
-  { upstream, authMethods }: Identity,
+  { upstream, authMethods, claimsDoubt }: Identity,
 ): Promise<Identity> {
   const kept = Object.entries(upstream).filter(
     ([name]) => PROFILE_CLAIMS.includes(name) && !(name in reading.claims),
   );
   const claims = { ...Object.fromEntries(kept), ...reading.claims };
+  const identity = await identityOf(config, access, { ...reading, claims });
   return {
-    ...(await identityOf(config, access, { ...reading, claims })),
+    ...identity,
+    // What was unknown stays so until Google sends a profile.
+    claimsDoubt: identity.claimsDoubt ?? ('name' in reading.claims ? undefined : claimsDoubt),
     authMethods,
     carriedOver: kept.length > 0 ? kept.map(([name]) => name) : undefined,
   };

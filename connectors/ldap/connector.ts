@@ -27,6 +27,8 @@ const MAX_PADDING_MS = 1000;
 
 const refreshState = z.object({ login: z.string(), dn: z.string() });
 
+export type State = z.output<typeof refreshState>;
+
 /** A bind with an empty password succeeds as anonymous, and a server written in C may stop reading at a NUL. */
 function checkTyped(what: string, text: string, maxLength: number): void {
   if (text === '' || text.length > maxLength || text.includes('\0')) {

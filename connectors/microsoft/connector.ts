@@ -19,7 +19,7 @@ import { authMethodsOf, dateOf } from '../kit/openid/token-claims.ts';
 import type { JsonObject } from '../kit/openid/json.ts';
 import { probeProvider } from '../kit/openid/probe.ts';
 import { mismatch } from '../kit/openid/mismatch.ts';
-import { type RefreshState, RelyingParty } from '../kit/openid/relying-party.ts';
+import { NO_ID_TOKEN, type RefreshState, RelyingParty } from '../kit/openid/relying-party.ts';
 import { GUID } from '../kit/openid/entra-tenants.ts';
 import type { Tokens } from '../kit/openid/oauth-client.ts';
 import type { BrowserMessage, Json } from '../services.ts';
@@ -28,8 +28,11 @@ import { admittedGroups } from './groups.ts';
 import { isPersonalAccount, readProfile } from './profile.ts';
 import { type MicrosoftConfig, trustsGroups } from './schema.ts';
 
-/** `scope` is what the person consented to; a refresh may ask for no more. */
-type State = RefreshState & { scope: string };
+/**
+ * `scope` is what the person consented to; a refresh may ask for no more. An inherited login lacks it. Entra
+ * then grants what that login asked for, which need not include an ID token.
+ */
+export type State = RefreshState & { scope?: string };
 
 export class MicrosoftConnector implements RedirectConnector {
   readonly #party: RelyingParty;
@@ -75,13 +78,17 @@ export class MicrosoftConnector implements RedirectConnector {
 
   async refresh(request: RefreshRequest): Promise<SignIn> {
     const { previous, groups, note } = request;
-    const { userId, upstream, authMethods } = previous.identity;
-    const { scope = '' } = (previous.refresh?.state ?? {}) as Partial<State>;
-    const { tokens, claims = upstream, state } = await this.#party.renew<State>(request, { scope });
+    const { userId, upstream, authMethods, groupsDoubt } = previous.identity;
+    const { scope } = (previous.refresh?.state ?? {}) as Partial<State>;
+    const {
+      tokens,
+      claims = upstream,
+      state,
+    } = await this.#party.renew<State>(request, scope ? { scope } : {});
     const person = await this.#person(tokens, claims, groups, note).catch((error: unknown) => {
-      const unasked = this.#scopes({ groups, offline: true }).filter(
-        (name) => !scope.split(' ').includes(name),
-      );
+      const asked =
+        scope?.split(' ') ?? this.#scopes({ groups: groupsDoubt !== GROUPS_UNREAD, offline: true });
+      const unasked = this.#scopes({ groups, offline: true }).filter((name) => !asked.includes(name));
       if (!(error instanceof Failure && error.code === GRAPH_PERMISSION) || unasked.length === 0) throw error;
       const message = `this login did not ask for ${unasked.join(', ')}, which is needed now; a new login will`;
       throw new Failure('refused', 'entra_scope_missing', message, { finality: 'lapse' });
@@ -89,7 +96,9 @@ export class MicrosoftConnector implements RedirectConnector {
     if (person.userId !== userId) {
       throw mismatch('graph_wrong_user', 'Graph describes someone else than at login', userId, person.userId);
     }
-    return { ...previous, identity: { ...person, authMethods }, refresh: { state } };
+    // `oid` comes with the scope `profile`.
+    const claimsDoubt = scope || claims.oid ? undefined : `${NO_ID_TOKEN} with a profile`;
+    return { ...previous, identity: { ...person, claimsDoubt, authMethods }, refresh: { state } };
   }
 
   beginLogout(logout: { id: string; state: Json }): Promise<BrowserMessage | undefined> {

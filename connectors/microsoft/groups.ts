@@ -6,10 +6,13 @@ import { groupsIn, isLeftOut } from '../kit/openid/claim-values.ts';
 import type { JsonObject } from '../kit/openid/json.ts';
 import { notInGroups } from '../kit/openid/allowed-groups.ts';
 import { GUID } from '../kit/openid/entra-tenants.ts';
+import { NO_ID_TOKEN } from '../kit/openid/relying-party.ts';
 import type { Logger } from '../services.ts';
 import type { MicrosoftConfig } from './schema.ts';
 
 type Groups = Pick<Identity, 'groups' | 'groupsDoubt'>;
+
+const lacksIdToken = (claims: JsonObject): boolean => claims.iss === undefined;
 
 async function directoryGroups(config: MicrosoftConfig, graph: Graph, claims: JsonObject): Promise<string[]> {
   const fromToken = config.groupSource === 'token';
@@ -19,7 +22,7 @@ async function directoryGroups(config: MicrosoftConfig, graph: Graph, claims: Js
     format: config.groupNameFormat ?? (fromToken ? 'id' : 'name'),
     onlySecurityGroups: config.onlySecurityGroups,
   };
-  if (!fromToken || isLeftOut(claims, 'groups')) return memberGroups(graph, query);
+  if (!fromToken || lacksIdToken(claims) || isLeftOut(claims, 'groups')) return memberGroups(graph, query);
   const listed = groupsIn(claims, 'groups');
   if (query.format === 'id') return listed;
   // A tenant can have Entra put names in the token for some groups.
@@ -34,6 +37,8 @@ async function allGroups(
   log: Logger,
 ): Promise<Groups> {
   const claim = config.claimMapping.groups;
+  if (lacksIdToken(claims) && (claim || config.groupSource === 'token'))
+    return { groups: await directoryGroups(config, graph, claims), groupsDoubt: NO_ID_TOKEN };
   if (!claim) return { groups: await directoryGroups(config, graph, claims) };
   const mapped = groupsIn(claims, claim);
   try {

@@ -20,7 +20,7 @@ import { authMethodsOf, dateOf } from '../kit/openid/token-claims.ts';
 import { type JsonObject, textOf } from '../kit/openid/json.ts';
 import { probeProvider } from '../kit/openid/probe.ts';
 import { mismatch } from '../kit/openid/mismatch.ts';
-import { type RefreshState, RelyingParty } from '../kit/openid/relying-party.ts';
+import { needsIdToken, NO_ID_TOKEN, type RefreshState, RelyingParty } from '../kit/openid/relying-party.ts';
 import { parseEntraIssuer } from '../kit/openid/entra-tenants.ts';
 import type { BrowserMessage, Json } from '../services.ts';
 import { ClaimSources } from './claim-sources.ts';
@@ -31,10 +31,21 @@ import { exchangedClaims } from './token-exchange.ts';
 import { ClaimMapper } from './claim-mapper.ts';
 import type { OidcConfig } from './schema.ts';
 
-/** `doubts` come from the login's scopes, which no refresh can widen. Format 1 has older rows without them. */
-type State = RefreshState & { fromUserinfo?: string[]; doubts?: Doubts };
+export type State = RefreshState & {
+  fromUserinfo?: string[];
+  /** From the login's scopes, which no refresh can widen. Format 1 has older rows without them. */
+  doubts?: Doubts;
+  /** For an inherited login: the scopes to count on when a refresh does not say which were granted. */
+  surelyGranted?: string[];
+};
 
 const GROUPS_VANISHED = 'the provider listed groups before, and now has no such claim';
+
+const ID_TOKEN_UNSEEN: Doubts = {
+  groupsDoubt: NO_ID_TOKEN,
+  emailDoubt: NO_ID_TOKEN,
+  claimsDoubt: NO_ID_TOKEN,
+};
 
 export class OidcConnector implements RedirectConnector {
   readonly #party: RelyingParty;
@@ -109,17 +120,20 @@ export class OidcConnector implements RedirectConnector {
           state.sub,
           needs,
         ));
+    const unseen = state.sub === undefined ? ID_TOKEN_UNSEEN : undefined;
+    if (unseen && !this.#mapper.hasUserId(claims)) throw needsIdToken('or userinfo that names the user');
     const earlier = state.doubts ?? { groupsDoubt };
     // A provider may have stopped listing groups, or the person may have left the last one. A new login can tell.
     const hadGroups = this.#mapper.hasGroups(upstream) && previous.identity.groups.length > 0;
     const continuing = mergeDoubts(earlier, { groupsDoubt: hadGroups ? GROUPS_VANISHED : undefined });
-    const ofScopes = scopeDoubts(this.#scopes, tokens.scopes, this.#mapper.hasName(claims));
+    const granted = tokens.scopes.length > 0 ? tokens.scopes : (state.surelyGranted ?? []);
+    const ofScopes = scopeDoubts(this.#scopes, granted, this.#mapper.hasName(claims));
     // A refresh proves nothing new about how the person signed in.
     const identity = await this.#identity(
       claims,
       authMethods,
       needs,
-      mergeDoubts(ofScopes, doubts, continuing),
+      mergeDoubts(ofScopes, doubts, continuing, unseen),
     );
     if (identity.userId !== userId) {
       throw mismatch(

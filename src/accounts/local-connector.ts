@@ -53,6 +53,7 @@ export function localUpstream(accounts: Accounts): Upstream {
     grantTypes: [],
     emailDomains: [],
     jitProvisioning: true,
+    config: undefined,
     connector,
   };
 }

@@ -3,7 +3,7 @@ import type { Client } from './client-config.ts';
 import type { ConnectorEntry } from './connector-config.ts';
 
 /** A connector's entry, with the running connector. */
-export interface Upstream extends Omit<ConnectorEntry, 'config'> {
+export interface Upstream extends ConnectorEntry {
   connector: Connector;
 }
 

@@ -40,11 +40,11 @@ export class ConnectorHost {
 
   constructor(private readonly parts: Parts) {}
 
-  async open({ config, ...entry }: ConnectorEntry): Promise<Upstream> {
+  async open(entry: ConnectorEntry): Promise<Upstream> {
     const { store, http, env, log, url, now } = this.parts;
     const type = connectorTypes[entry.type];
     if (!type) throw new Error(`there is no connector type "${entry.type}"`);
-    const { id } = entry;
+    const { id, config } = entry;
     const own = `/connectors/${encodeURIComponent(id)}`;
     const timed = <Result>(call: () => Promise<Result>): Promise<Result> => this.#timed(id, call);
     const connector = await type.open(config, {

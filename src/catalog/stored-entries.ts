@@ -1,4 +1,5 @@
 import { parseJson } from '../../connectors/kit/bounded-json.ts';
+import { isObject } from '../../connectors/kit/openid/json.ts';
 import { messageOf } from '../../connectors/failure.ts';
 import { KeyRules } from '../config/key-rules.ts';
 import { policyTraits } from '../policy/config.ts';
@@ -76,6 +77,12 @@ function namesPath(value: Json): boolean {
   );
 }
 
+/** Dex has these features and we do not. Go writes their keys even when they are off. */
+function isSwitchedOff([key, value]: [string, Json]): boolean {
+  if (key === 'inheritedGroups') return value === false;
+  return key === 'kerberos' && (value === null || (isObject(value) && value.enabled === false));
+}
+
 function parseConfig(json: string, values: number): Json {
   let config: Json | undefined;
   try {
@@ -89,7 +96,8 @@ function parseConfig(json: string, values: number): Json {
   if (namesPath(config)) {
     throw new Error('clientAssertion names a file on the server; use clientSecret or clientKey');
   }
-  return config;
+  if (!isObject(config)) return config;
+  return Object.fromEntries(Object.entries(config).filter((entry) => !isSwitchedOff(entry)));
 }
 
 /** Give `maxValues` for a config that is being sent. One that is stored has passed, and must go on opening. */

@@ -7,7 +7,7 @@ import type { OidcConfig } from '../oidc/config.ts';
 export interface TakeoverConfig extends Pick<OidcConfig, 'signer' | 'expiry'> {
   staticClients: { id: string }[];
   samlApps: { id: string }[];
-  connectors: { id: string; type: string }[];
+  connectors: { id: string; type: string; config: unknown }[];
   enablePasswordDB: boolean;
   staticPasswords: LocalAccount[];
   mfa: { authenticators: { id: string }[] };
@@ -16,8 +16,7 @@ export interface TakeoverConfig extends Pick<OidcConfig, 'signer' | 'expiry'> {
 /** What the config file names. As in Dex, it hides what is stored under the same name. */
 export interface InFile {
   client: Set<string>;
-  /** Each one's type. */
-  connector: Map<string, string>;
+  connector: Map<string, { type: string; config?: unknown }>;
   /** By login, each one's user id. */
   password: Map<string, string>;
   authenticators: Set<string>;
@@ -27,7 +26,7 @@ export function inFileOf(config: TakeoverConfig): InFile {
   const local = config.enablePasswordDB ? [{ id: LOCAL_CONNECTOR, type: LOCAL_CONNECTOR }] : [];
   return {
     client: new Set([...config.staticClients, ...config.samlApps].map(({ id }) => id)),
-    connector: new Map([...config.connectors, ...local].map(({ id, type }) => [id, type])),
+    connector: new Map([...config.connectors, ...local].map((one) => [one.id, one])),
     password: new Map(config.staticPasswords.map((one) => [loginKey(one.email), localAccountId(one)])),
     authenticators: new Set(config.mfa.authenticators.map(({ id }) => id)),
   };

@@ -1,3 +1,4 @@
+import { GROUPS_UNREAD } from '../../connectors/connector.ts';
 import type { Clock } from '../../connectors/services.ts';
 import type { Catalog } from '../catalog/catalog.ts';
 import { decodeSubject } from '../directory/subject.ts';
@@ -104,7 +105,7 @@ export class DexRefreshTokens {
     const upstream = await catalog.upstream(connectorId);
     if (!upstream) throw invalidGrant('connector_removed', `the connector "${connectorId}" is gone`);
     const authentication: Authentication = {
-      ...signInOf(login, upstream.type),
+      ...signInOf(login, upstream),
       connectorId,
       authTime: createdAt,
       assertedAt: Math.min(createdAt, now()),
@@ -139,7 +140,8 @@ export class DexRefreshTokens {
       const { identity, authTime, refresh } = authentication;
       const ends = [login, ...login.siblings].map((one) => endOf(expiry, one));
       const inheritedUntil = Math.min(Math.max(...ends), NEVER);
-      const signIn = { identity, authTime, refresh };
+      // The upstream's token may be from a login at a client that did not ask for groups.
+      const signIn = { identity: { ...identity, groupsDoubt: GROUPS_UNREAD }, authTime, refresh };
       await upstreamTokens.table.create(id, { owner, signIn, expiresAt: grant.expiresAt, inheritedUntil });
     } else if (!(await upstreamTokens.table.find(id))) return grant;
     return { ...grant, authentication: { ...authentication, refresh: {}, sharedUpstream: id } };

@@ -1,6 +1,7 @@
 import { messageOf } from '../../connectors/failure.ts';
 import { loginKey } from '../accounts/accounts.ts';
 import { LOCAL_CONNECTOR } from '../catalog/connector-config.ts';
+import { connectorOf } from '../catalog/stored-entries.ts';
 import { quote } from '../policy/quote.ts';
 import type { Store } from '../store/store.ts';
 import type { DexLogin, DexLogins } from './dex-logins.ts';
@@ -29,9 +30,9 @@ export async function surveyTokens(
   const kept = <Row>(ofKind: ({ id: string; row: Row } | { reason: string })[]): Row[] =>
     ofKind.flatMap((entry) => ('row' in entry ? [entry.row] : []));
   const clients = new Set([...inFile.client, ...kept(entries.client).map(({ id }) => id)]);
-  const types = new Map([
+  const connectors = new Map([
     ...inFile.connector,
-    ...kept(entries.connector).map(({ id, type }) => [id, type] as const),
+    ...kept(entries.connector).map((row) => [row.id, connectorOf(row)] as const),
   ]);
   const accounts = new Set([
     ...inFile.password.keys(),
@@ -43,12 +44,13 @@ export async function surveyTokens(
     requireLiveAtDex(login, { inFile, expiry: config.expiry, now: Date.now() });
     if (marksAgainst(holderOf(login)).some((mark) => marks.has(mark))) throw revokedHere();
     if (!clients.has(clientId)) throw new Error(`the client ${quote(clientId)} is left out`);
-    const type = types.get(connectorId);
-    if (!type) throw new Error(`the connector ${quote(connectorId)} is left out`);
+    const connector = connectors.get(connectorId);
+    if (!connector) throw new Error(`the connector ${quote(connectorId)} is left out`);
     if (connectorId === LOCAL_CONNECTOR && !accounts.has(loginKey(claims.email))) {
       throw new Error('the password is left out');
     }
-    signInOf(login, type);
+    const { notAfter = Infinity } = signInOf(login, connector).refresh ?? {};
+    if (notAfter <= Date.now()) throw new Error("the login is older than its connector's refreshLifetime");
   }
 
   const counts = { waiting: 0, adoptedEarlier: 0 };

@@ -53,10 +53,16 @@ export interface ProviderEndpoints {
 }
 
 /**
- * What a refresh needs. A connector may keep more beside it. An inherited login may lack `sub`, and then
- * the connector's own check of the user's id must do.
+ * What a refresh needs. A connector may keep more beside it. An inherited login may lack `sub` until
+ * an ID token comes, and then the connector's own check of the user's id must do.
  */
 export type RefreshState = { refreshToken: string; sub?: string };
+
+export const NO_ID_TOKEN = 'this login began at another broker, and its refreshes bring no ID token';
+
+/** A new login brings one. */
+export const needsIdToken = (purpose: string): Failure =>
+  new Failure('refused', 'oidc_id_token_needed', `${NO_ID_TOKEN} ${purpose}`, { finality: 'lapse' });
 
 /** The code flow against one provider. Nothing is fetched before it is needed, so the provider may be down. */
 export class RelyingParty {
@@ -137,6 +143,8 @@ export class RelyingParty {
       },
     });
     const idToken = received.accepted();
+    if (!idToken && state.sub === undefined && this.registration.allowedTenants.length > 0)
+      throw needsIdToken('to check against allowedTenants');
     if (!idToken) return { tokens, claims: undefined, state };
     const claims = personalClaims(idToken.claims);
     const sub = subjectOf(claims);
