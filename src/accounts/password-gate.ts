@@ -2,6 +2,7 @@ import type { PasswordAttempt, PasswordConnector, SignIn } from '../../connector
 import { Failure, INVALID_CREDENTIALS, PASSWORD_UNANSWERED } from '../../connectors/failure.ts';
 import type { Clock } from '../../connectors/services.ts';
 import { LOCAL_CONNECTOR } from '../catalog/connector-config.ts';
+import { cheapCounters } from '../store/frugal.ts';
 import type { Store } from '../store/store.ts';
 import { siteOf, subscriberOf } from '../web/client-address.ts';
 import { loginKey } from './accounts.ts';
@@ -76,9 +77,10 @@ export class PasswordGate {
   }
 
   async #spend(login: string[], source: string): Promise<AttemptCounter[]> {
-    const own = new AttemptCounter(this.parts, FROM_ONE_SOURCE, ...login, source);
-    const address = new AttemptCounter(this.parts, FOR_ANY_LOGIN, source);
-    const account = new AttemptCounter(this.parts, FROM_ALL_SOURCES, ...login);
+    const parts = { store: cheapCounters(this.parts.store), now: this.parts.now };
+    const own = new AttemptCounter(parts, FROM_ONE_SOURCE, ...login, source);
+    const address = new AttemptCounter(parts, FOR_ANY_LOGIN, source);
+    const account = new AttemptCounter(parts, FROM_ALL_SOURCES, ...login);
     // First, so that an address over its limit cannot fill the store with counters.
     await address.spend();
     const underAttack = (await account.used()) >= FROM_ALL_SOURCES.tries;

@@ -8,6 +8,9 @@ import type { ConnectorHost } from './connector-host.ts';
 import { clientOf, connectorOf, mayBeStored, storedClients, storedConnectors } from './stored-entries.ts';
 import type { StoredClient, StoredConnector } from './stored-entries.ts';
 
+/** Every login asks for the list, and a frugal store would read all its rows to answer. */
+const LIST_LAG_MS = 30_000;
+
 interface Parts {
   store: Store;
   host: ConnectorHost;
@@ -61,7 +64,7 @@ class Built<Row, Live> {
 
 /**
  * Adds what the gRPC API created to the entries of the file, which win. The store is asked at each use, so a
- * change holds at once on every replica.
+ * change holds at once on every replica. Only a new connector may take `LIST_LAG_MS` to be offered by the others.
  */
 export function withStoredEntries(fixed: Catalog, { store, host, log, samlAppIds }: Parts): Catalog {
   const samlIds = new Set(samlAppIds);
@@ -84,7 +87,10 @@ export function withStoredEntries(fixed: Catalog, { store, host, log, samlAppIds
       (await fixed.upstream(id)) ??
       (mayBeStored(id) ? upstreams.from(id, await connectorRows.find(id)) : undefined),
     async upstreams() {
-      const [inFile, all] = await Promise.all([fixed.upstreams(), connectorRows.list()]);
+      const [inFile, all] = await Promise.all([
+        fixed.upstreams(),
+        connectorRows.list({ lagMs: LIST_LAG_MS }),
+      ]);
       const rows = all.filter(({ key }) => !inFile.some(({ id }) => id === key));
       upstreams.keepOnly(new Set(rows.map(({ key }) => key)));
       const opened = await Promise.all(rows.map((row) => upstreams.from(row.key, row)));

@@ -7,7 +7,7 @@ import { foldCase } from '../directory/tables.ts';
 import { AdvisedError } from './errors.ts';
 import { loadForStore, onlyOne, withAdvice, personName, withStore } from './store-access.ts';
 import { asUsage, UsageError } from './policy/targets.ts';
-import { report } from './terminal.ts';
+import { printErrorLines, report } from './terminal.ts';
 import { traceReport } from '../telemetry/trace-report.ts';
 
 interface Options {
@@ -16,7 +16,12 @@ interface Options {
   json?: boolean;
 }
 
-const KEPT = 'traces last 3 days, and only about 2,000 failures and 2,000 successes are kept';
+const ONLY_FAILURES = 'this type of store keeps no trace of a login that succeeded';
+
+const keptIn = (store: Store): string =>
+  store.frugal
+    ? `${ONLY_FAILURES}, and only about 200 failures, for 3 days`
+    : 'traces last 3 days, and only about 2,000 failures and 2,000 successes are kept';
 
 const UNNAMED =
   "A login that failed before the upstream's answer was accepted is found only by its reference.";
@@ -35,7 +40,8 @@ const inTheLog = (text: string): string =>
 
 async function byReference(store: Store, reference: string): Promise<Trace> {
   const trace = await new Traces(store, Date.now).get(reference);
-  if (!trace) throw new AdvisedError(`no trace has the reference ${reference}; ${KEPT}`, inTheLog(reference));
+  if (!trace)
+    throw new AdvisedError(`no trace has the reference ${reference}; ${keptIn(store)}`, inTheLog(reference));
   return trace;
 }
 
@@ -57,7 +63,9 @@ async function byUser(store: Store, text: string, connector: string | undefined)
     else if (hasEmail(trace, text)) addressed.add(sub);
   }
   const found = [...(named.size > 0 ? named : addressed)].toSorted().flatMap((sub) => newest.get(sub) ?? []);
-  if (found.length === 0) throw new AdvisedError(`no trace is about ${quote(text)}; ${KEPT}`, UNNAMED);
+  if (found.length === 0)
+    throw new AdvisedError(`no trace is about ${quote(text)}; ${keptIn(store)}`, UNNAMED);
+  if (store.frugal) printErrorLines([`This is the newest failure that was kept: ${ONLY_FAILURES}.`]);
   return onlyOne(found, text, ({ connectorId = '', userId = '' }) => personName(connectorId, userId));
 }
 

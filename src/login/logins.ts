@@ -2,6 +2,7 @@ import type { Context } from 'koa';
 import { Failure } from '../../connectors/failure.ts';
 import type { Clock } from '../../connectors/services.ts';
 import { hashSecret, randomSecret } from '../store/secrets.ts';
+import { Ration } from '../store/frugal.ts';
 import type { Store } from '../store/store.ts';
 import { Table } from '../store/table.ts';
 import type { Locks } from '../store/locks.ts';
@@ -45,8 +46,10 @@ interface Parts {
 /** Keeps pending logins, and ties each to its browser and to the request's error page. */
 export class Logins {
   readonly #table: Table<PendingLogin>;
+  readonly #strangersSteps: Ration;
 
   constructor(private readonly parts: Parts) {
+    this.#strangersSteps = new Ration(parts.store, 'steps of logins');
     this.#table = new Table(parts.store, 'logins', {
       expiresAt: (login) => login.finished?.until ?? login.expiresAt,
       // A second answer may be another person's.
@@ -104,7 +107,8 @@ export class Logins {
   }
 
   /** One request at a time works on a login, so that a second click sees what the first one did. */
-  locked(ctx: Context, found: Login, step: (login: Login) => Promise<void>): Promise<void> {
+  async locked(ctx: Context, found: Login, step: (login: Login) => Promise<void>): Promise<void> {
+    if (!found.pending.authentication) this.#strangersSteps.spend(sourceOf(ctx));
     const key = hashSecret(found.id);
     return this.parts.locks.withLock(key, async () => {
       const isCurrent = (await this.#table.find(key))?.version === found.version;

@@ -2,6 +2,7 @@ import type { Context } from 'koa';
 import { Failure, messageOf } from '../../connectors/failure.ts';
 import type { BrowserMessage, Clock, Json, Logger } from '../../connectors/services.ts';
 import { hashSecret, randomSecret } from '../store/secrets.ts';
+import { Ration } from '../store/frugal.ts';
 import type { Store } from '../store/store.ts';
 import { Table } from '../store/table.ts';
 import type { Locks } from '../store/locks.ts';
@@ -9,7 +10,7 @@ import { readFrontChannelMessage, readParams } from '../web/body.ts';
 import { HttpFailure } from '../web/http-failure.ts';
 import type { Pages } from '../web/pages.ts';
 import type { PublicUrl } from '../web/public-url.ts';
-import { traceOf } from '../web/request-state.ts';
+import { sourceOf, traceOf } from '../web/request-state.ts';
 import type { Route } from '../web/route.ts';
 import type { Catalog } from '../catalog/catalog.ts';
 import type { Downstreams } from './downstream.ts';
@@ -78,8 +79,10 @@ const asPartial = (logout: PendingLogout): PendingLogout => ({
 /** Ends sessions at once, then walks the browser past each SAML app and the upstream. */
 export class LogoutJourney {
   readonly #table: Table<PendingLogout>;
+  readonly #repeats: Ration;
 
   constructor(private readonly parts: Parts) {
+    this.#repeats = new Ration(parts.store, 'repeated logouts', 60);
     this.#table = new Table(parts.store, 'logouts', { expiresAt: (logout) => logout.expiresAt });
   }
 
@@ -122,7 +125,8 @@ export class LogoutJourney {
     const { signOut, sessions, locks, now } = this.parts;
     const end = async (): Promise<Stop[]> => stopsFor(await signOut.sessions(wanted), askedBy);
     const own = sessions?.idInBrowser(ctx);
-    if (!own) return end();
+    // Anyone can make up a cookie.
+    if (!own || (wanted.length === 0 && !this.#repeats.allows(sourceOf(ctx)))) return end();
     const key = `repeat:${hashSecret(JSON.stringify([own, askedBy]))}`;
     return locks.withLock(key, async () => {
       const stops = await end();

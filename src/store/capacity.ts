@@ -6,6 +6,7 @@ const WRITES_PER_CHECK = 100;
 /** A trim reads every heading, so it waits until it has a share of them to drop. */
 const SLACK = 1.05;
 const TAKES_AT_ONCE = 50;
+const MAX_FRUGAL_ROWS = 2000;
 
 export const sourceTag = (source = ''): string =>
   SOURCE_TAG + hash('sha256', source, 'base64url').slice(0, 8);
@@ -44,7 +45,8 @@ export class Capacity {
   }
 
   async #trim(): Promise<void> {
-    const { store, collection, rows } = this;
+    const { store, collection } = this;
+    const rows = store.frugal ? Math.min(this.rows, MAX_FRUGAL_ROWS) : this.rows;
     if ((await store.count(collection)) < rows * SLACK) return;
     const headings = await store.headings(collection);
     const surplus = surplusOf(headings, Math.max(0, headings.length - rows));

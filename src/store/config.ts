@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { file, list, secret, text } from '../../connectors/kit/fields.ts';
 import type { KeyTraits } from '../config/key-rules.ts';
+import { kubernetesConfig } from './kubernetes/config.ts';
 import { postgresConfig } from './postgres/config.ts';
 
 const NODE_ADDRESS = /^(?:\[([^\]]+)\]|([^:/\s]+)):(\d{1,5})$/;
@@ -132,6 +133,13 @@ export const storageSection = z
     z.object({
       type: z.literal('redis').describe('Keeps everything in Redis, which replicas can share.'),
       config: redisConfig.describe('Where Redis is: `url`, or `sentinels` and `name`, or `cluster`.'),
+      ...encryption,
+    }),
+    z.object({
+      type: z
+        .literal('kubernetes')
+        .describe('Keeps everything in custom resources, which replicas can share.'),
+      config: kubernetesConfig.describe('Where the cluster is: `inCluster`, or `kubeConfigFile`.'),
       ...encryption,
     }),
   ])

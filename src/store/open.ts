@@ -51,6 +51,10 @@ export async function openBackend(
     const { openRedis } = await import('./redis/open-redis.ts');
     return openRedis(storage.config, log, mustExist);
   }
+  if (storage.type === 'kubernetes') {
+    const { openKubernetes } = await import('./kubernetes/open-kubernetes.ts');
+    return openKubernetes(storage.config, env, mustExist);
+  }
   const location = storage.type === 'sqlite3' ? locateSqlite(storage.config.file, env) : undefined;
   if (location?.kind === 'refused') {
     throw new Failure('unavailable', 'store_down', `cannot use storage.config.file: ${location.reason}`);

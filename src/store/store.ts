@@ -27,6 +27,8 @@ export interface ListOptions {
   after?: string;
   offset?: number;
   limit?: number;
+  /** Lets a frugal store leave out rows that another process added this recently. */
+  lagMs?: number;
 }
 
 export interface Counter {
@@ -34,11 +36,18 @@ export interface Counter {
   expiresAt: number;
 }
 
+export type Counters = Pick<Store, 'increment'>;
+
 /**
  * Named collections of text rows. Every method is atomic across all processes that share the store, and
  * throws an `unavailable` Failure, quickly, when the store is down or full.
  */
 export interface Store {
+  /**
+   * Set where each write burdens a server that others depend on, and each list reads every row. Callers then
+   * spare it what they can (see frugal.ts). `counters` are in this process's bounded memory.
+   */
+  readonly frugal?: { counters: Counters };
   get(collection: string, key: string): Promise<Row | undefined>;
   /** Returns the new version, or undefined when `ifVersion` did not hold. */
   put(collection: string, key: string, value: string, options?: WriteOptions): Promise<string | undefined>;

@@ -1,5 +1,7 @@
 import { Failure } from '../../connectors/failure.ts';
 import { Capacity, sourceTag } from './capacity.ts';
+import { Ration } from './frugal.ts';
+import { pagesOf } from './pages.ts';
 import type { ListOptions, Row, Store, WriteOptions } from './store.ts';
 
 export interface Stored<Value> {
@@ -21,6 +23,7 @@ const PAGE_SIZE = 500;
 /** One collection of JSON values. Their shapes are part of the store's format. */
 export class Table<Value> {
   readonly #capacity: Capacity | undefined;
+  readonly #ration: Ration | undefined;
 
   constructor(
     private readonly store: Store,
@@ -28,6 +31,7 @@ export class Table<Value> {
     private readonly options: TableOptions<Value> = {},
   ) {
     this.#capacity = options.capacity && new Capacity(store, collection, options.capacity.rows);
+    this.#ration = options.capacity && new Ration(store, `new ${collection}`);
   }
 
   async find(key: string): Promise<Stored<Value> | undefined> {
@@ -43,6 +47,7 @@ export class Table<Value> {
   async put(key: string, value: Value, ifVersion?: WriteOptions['ifVersion']): Promise<string | undefined> {
     const { capacity } = this.options;
     const tags = this.options.tags?.(value) ?? [];
+    if (typeof ifVersion !== 'string') this.#ration?.spend(capacity?.sourceOf(value));
     if (this.#capacity) await this.#capacity.makeRoom();
     return this.store.put(this.collection, key, JSON.stringify(value), {
       expiresAt: this.options.expiresAt?.(value),
@@ -80,12 +85,9 @@ export class Table<Value> {
 
   /** Every row, or every row with the tag, a page at a time. */
   async *scan(tag?: string): AsyncGenerator<Stored<Value>> {
-    let after: string | undefined;
-    do {
-      const page = await this.list({ tag, after, limit: PAGE_SIZE });
-      yield* page;
-      after = page.at(-1)?.key;
-    } while (after !== undefined);
+    for await (const page of pagesOf(this.store, this.collection, { tag, size: PAGE_SIZE })) {
+      yield* page.map((row) => this.#decode(row));
+    }
   }
 
   count(tag?: string): Promise<number> {

@@ -5,6 +5,8 @@ import type { Store } from '../store/store.ts';
 
 /** Anyone may ask, so an answer is reused for this long. */
 const FRESH_MS = 1000;
+/** In between, a frugal store only has to answer a read. */
+const FRUGAL_WRITE_EVERY_MS = 30_000;
 
 /** Healthy means that the store takes a write. Upstreams do not count: no restart would mend one. */
 export class Health {
@@ -12,6 +14,7 @@ export class Health {
   #answer = Promise.resolve(true);
   #staleAt = 0;
   #wasHealthy = true;
+  #nextWriteAt = 0;
 
   constructor(
     private readonly store: Store,
@@ -28,8 +31,7 @@ export class Health {
 
   async #probe(): Promise<boolean> {
     try {
-      await this.store.put('health', this.#key, 'true', { expiresAt: Date.now() + 60_000 });
-      await this.store.flush();
+      await (performance.now() < this.#nextWriteAt ? this.store.get('health', this.#key) : this.#write());
       if (!this.#wasHealthy) this.log.info('health check passes again');
       this.#wasHealthy = true;
     } catch (error) {
@@ -37,5 +39,11 @@ export class Health {
       this.#wasHealthy = false;
     }
     return this.#wasHealthy;
+  }
+
+  async #write(): Promise<void> {
+    await this.store.put('health', this.#key, 'true', { expiresAt: Date.now() + 60_000 });
+    await this.store.flush();
+    if (this.store.frugal) this.#nextWriteAt = performance.now() + FRUGAL_WRITE_EVERY_MS;
   }
 }

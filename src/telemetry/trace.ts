@@ -1,3 +1,4 @@
+import { Ration } from '../store/frugal.ts';
 import type { Store } from '../store/store.ts';
 import { Table } from '../store/table.ts';
 import type { OpenTrace } from './open-trace.ts';
@@ -13,17 +14,22 @@ const withoutSource = ({ source: _source, ...trace }: Kept): Trace => trace;
 
 const KEPT_FOR_MS = 3 * 24 * 3600_000;
 const KEPT_OF_EACH_OUTCOME = 2000;
+/** A frugal store is given only failures, and few. */
+const FRUGAL = { kept: 200, perMinute: 30 };
 
 /** Finished traces. Outcomes are kept apart, so that a busy morning cannot push out the failures. */
 export class Traces {
   readonly #tables: Record<Trace['outcome'], Table<Kept>>;
+  readonly #ration: Ration;
 
   constructor(
-    store: Store,
+    private readonly store: Store,
     private readonly now: () => number,
   ) {
+    this.#ration = new Ration(store, 'traces', FRUGAL.perMinute);
+    const rows = store.frugal ? FRUGAL.kept : KEPT_OF_EACH_OUTCOME;
     const options = {
-      capacity: { rows: KEPT_OF_EACH_OUTCOME, sourceOf: (trace: Kept) => trace.source },
+      capacity: { rows, sourceOf: (trace: Kept) => trace.source },
       expiresAt: (trace: Trace) => trace.endedAt + KEPT_FOR_MS,
     };
     this.#tables = {
@@ -33,6 +39,7 @@ export class Traces {
   }
 
   async save(trace: OpenTrace, outcome: Trace['outcome'], source: string): Promise<void> {
+    if (this.store.frugal && (outcome === 'success' || !this.#ration.allows(source))) return;
     await this.#tables[outcome].put(trace.reference, { ...trace, outcome, endedAt: this.now(), source });
   }
 

@@ -1,6 +1,6 @@
 import type { Clock } from '../../connectors/services.ts';
 import { hashSecret } from '../store/secrets.ts';
-import type { Store } from '../store/store.ts';
+import type { Counters } from '../store/store.ts';
 import { HttpFailure } from './http-failure.ts';
 
 export const MINUTE = 60_000;
@@ -29,13 +29,13 @@ export class Throttled extends HttpFailure {
 
 /**
  * The tries that one subject has left. A try is counted before it is judged, and given back if it was right,
- * so parallel guesses on any number of replicas cannot exceed the limit.
+ * so parallel guesses on all replicas that share the counters cannot exceed the limit.
  */
 export class AttemptCounter {
   readonly #key: string;
 
   constructor(
-    private readonly parts: { store: Store; now: Clock },
+    private readonly parts: { store: Counters; now: Clock },
     private readonly limit: Limit,
     ...subject: string[]
   ) {

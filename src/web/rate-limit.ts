@@ -1,5 +1,6 @@
 import type { Context } from 'koa';
 import type { Clock, Logger } from '../../connectors/services.ts';
+import { cheapCounters } from '../store/frugal.ts';
 import type { Store } from '../store/store.ts';
 import { isLoopback, subscriberOf } from './client-address.ts';
 import type { WebConfig } from './config.ts';
@@ -19,7 +20,7 @@ interface Share {
   drawing?: Promise<void>;
 }
 
-/** One limit for all replicas. Each draws a hundredth at a time, so few requests wait for the store. */
+/** One limit for all replicas, unless the store is frugal. Each draws a hundredth at a time, so few requests wait. */
 export class RateLimit {
   readonly #shares = new Map<string, Share>();
 
@@ -63,7 +64,7 @@ export class RateLimit {
 
   async #draw(key: string, share: Share, limit: number): Promise<void> {
     const size = Math.ceil(limit / SHARES_PER_LIMIT);
-    const { count, expiresAt } = await this.parts.store.increment(key, size, WINDOW_MS);
+    const { count, expiresAt } = await cheapCounters(this.parts.store).increment(key, size, WINDOW_MS);
     share.left = Math.max(0, Math.min(size, limit - (count - size)));
     share.until = expiresAt;
     share.exhausted = share.left === 0;

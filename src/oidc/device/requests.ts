@@ -1,5 +1,6 @@
 import { Failure } from '../../../connectors/failure.ts';
 import type { Clock } from '../../../connectors/services.ts';
+import { cheapCounters } from '../../store/frugal.ts';
 import type { Store } from '../../store/store.ts';
 import { REPEAT_WINDOW_MS } from '../../login/pending-login.ts';
 import { hashSecret } from '../../store/secrets.ts';
@@ -83,7 +84,8 @@ export class DeviceRequests {
 
   /** Counts a poll. */
   async isPolledTooOften(key: string): Promise<boolean> {
-    return (await this.parts.store.increment(`device-polls:${key}`, 1, POLL_WINDOW_MS)).count > 1;
+    const counters = cheapCounters(this.parts.store);
+    return (await counters.increment(`device-polls:${key}`, 1, POLL_WINDOW_MS)).count > 1;
   }
 
   hasExpired({ expiresAt }: DeviceRequest): boolean {

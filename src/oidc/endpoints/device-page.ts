@@ -5,6 +5,7 @@ import { ownerTag } from '../../login/authentication.ts';
 import type { BrowserBinding } from '../../login/browser-binding.ts';
 import type { Journey } from '../../login/journey.ts';
 import type { Sessions } from '../../login/sessions.ts';
+import { cheapCounters } from '../../store/frugal.ts';
 import type { Store } from '../../store/store.ts';
 import { readParams } from '../../web/body.ts';
 import { subscriberOf } from '../../web/client-address.ts';
@@ -53,7 +54,7 @@ export class DevicePage {
     if (!hasFormToken(browsers, ctx, params)) return this.#form(ctx, userCode);
 
     const counter = `device-codes:${subscriberOf(stateOf(ctx).clientAddress)}`;
-    if ((await store.increment(counter, 1, WRONG_CODES_WINDOW_MS)).count > MAX_WRONG_CODES) {
+    if ((await cheapCounters(store).increment(counter, 1, WRONG_CODES_WINDOW_MS)).count > MAX_WRONG_CODES) {
       return this.#form(ctx, userCode, { text: 'Too many wrong codes. Try again in a minute.', status: 429 });
     }
     const key = keyOf(userCode);
@@ -66,7 +67,7 @@ export class DevicePage {
       const text = 'That code is wrong or has expired. Check it, or start again on your device.';
       return this.#form(ctx, userCode, { text, status: 400 });
     }
-    await store.increment(counter, -1, WRONG_CODES_WINDOW_MS);
+    await cheapCounters(store).increment(counter, -1, WRONG_CODES_WINDOW_MS);
 
     const { scopes } = row.value;
     await journey.start(ctx, {

@@ -10,6 +10,10 @@ export class EncryptedStore implements Store {
     private readonly keyChange: KeyChange,
   ) {}
 
+  get frugal(): Store['frugal'] {
+    return this.inner.frugal;
+  }
+
   async get(collection: string, key: string): Promise<Row | undefined> {
     const row = await this.inner.get(collection, key);
     return row && this.#open(collection, row);

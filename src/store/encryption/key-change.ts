@@ -2,6 +2,7 @@ import { setImmediate as yieldToRequests } from 'node:timers/promises';
 import { Failure, messageOf } from '../../../connectors/failure.ts';
 import type { Logger } from '../../../connectors/services.ts';
 import { type Backend, OWN_COLLECTION } from '../backend.ts';
+import { pagesOf } from '../pages.ts';
 import type { Row } from '../store.ts';
 import { Table } from '../table.ts';
 import { keyIdOf, type Keyring, PLAIN } from './keyring.ts';
@@ -125,15 +126,13 @@ export class KeyChange {
 
   async #moveCollection(collection: string): Promise<number> {
     let moved = 0;
-    let after: string | undefined;
-    do {
-      const page = await this.backend.list(collection, { after, limit: PAGE_SIZE });
+    for await (const page of pagesOf(this.backend, collection, { size: PAGE_SIZE })) {
       const stale = page.filter(({ value }) => keyIdOf(value) !== this.keyring.writeId);
       const results = await Promise.all(stale.map((row) => this.#moveRow(collection, row)));
       moved += results.filter(Boolean).length;
-      after = page.at(-1)?.key;
       await yieldToRequests();
-    } while (after !== undefined && !this.#stopped);
+      if (this.#stopped) break;
+    }
     return moved;
   }
 

@@ -12,7 +12,7 @@ import type { Cluster } from './cluster.ts';
 
 const TIMEOUT_MS = 5000;
 /** To fill one page, the server may have to read every object. */
-const LIST_TIMEOUT_MS = 15_000;
+const LIST_TIMEOUT_MS = 10_000;
 const MAX_REPLY_BYTES = 128 * 1024 * 1024;
 const TOKEN_AGE_MS = 30_000;
 /** How long one call waits out 429s, and the longest pause that the server can ask for. */

@@ -66,11 +66,11 @@ export class Collection<Value> {
     return this.#inExpiryOrder.slice(() => true, 0, Infinity);
   }
 
-  /** Drops what has expired. */
-  shrink(): void {
+  /** Drops what has expired, and then what is nearest to it until no more than `size` are left. */
+  shrink(size = Infinity): void {
     const now = Date.now();
     for (let entry = this.#inExpiryOrder.first; entry; entry = this.#inExpiryOrder.first) {
-      if (entry.expiresAt > now) return;
+      if (entry.expiresAt > now && this.#entries.size <= size) return;
       this.#remove(entry);
     }
   }

@@ -7,6 +7,9 @@ export class MemoryStore implements Backend {
   readonly #counters = new Collection<Counter>();
   readonly #nextVersion = versionSource();
 
+  /** Beyond `maxCounters`, those nearest to their end are dropped. */
+  constructor(private readonly maxCounters = Infinity) {}
+
   async get(collection: string, key: string): Promise<Row | undefined> {
     const row = this.#rows(collection).get(key);
     return row && { ...row };
@@ -62,7 +65,7 @@ export class MemoryStore implements Backend {
     let counter = this.#counters.get(key);
     if (!counter) {
       counter = { count: 0, expiresAt: expiryOf(Date.now() + windowMs) };
-      this.#counters.shrink();
+      this.#counters.shrink(this.maxCounters - 1);
       this.#counters.set(key, counter, counter.expiresAt);
     }
     counter.count += by;

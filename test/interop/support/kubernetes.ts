@@ -8,6 +8,7 @@ import { Agent, request } from 'undici';
 import { stringify } from 'yaml';
 import { makeAuthority } from '../../support/authority.ts';
 import { atEnd, scratchFolder } from '../../support/cleanup.ts';
+import { startHttpServer } from '../../support/http-server.ts';
 import { freePort } from '../../support/ports.ts';
 
 /** Where scripts/install-kubernetes puts the programs. */
@@ -24,8 +25,9 @@ const CRDS = {
 };
 
 function run(program, flags) {
-  const args = Object.entries(flags).map(([flag, value]) => `--${flag}=${value}`);
-  const child = spawn(join(BIN, program), args);
+  const args = Object.entries(flags).map(([flag, value]) => `--${flag}=${String(value)}`);
+  // Less garbage collection saves much of the tests' time.
+  const child = spawn(join(BIN, program), args, { env: { GOGC: '400' } });
   const peer = { output: '', ended: false, signal: (signal) => child.kill(signal) };
   for (const stream of [child.stdout, child.stderr]) stream.on('data', (chunk) => (peer.output += chunk));
   child.on('error', (error) => (peer.output += error.message));
@@ -142,6 +144,26 @@ export async function startKubernetes() {
     return { name, token, config: configWith(), configWith };
   }
 
+  /** Stands before the API server, and notes each call. What `intercept` returns is answered in its place. */
+  async function front() {
+    const calls = [];
+    const tap = { calls, intercept: undefined };
+    const http = await startHttpServer(async (call) => {
+      const { method, body, headers } = call;
+      calls.push({ method, url: call.url, body, authorization: headers.authorization });
+      const forged = await tap.intercept?.(call);
+      if (forged) return forged;
+      const reply = await request(url + call.url.pathname + call.url.search, {
+        dispatcher,
+        method,
+        headers: { authorization: headers.authorization, 'content-type': 'application/json' },
+        body,
+      });
+      return { status: reply.statusCode, body: await reply.body.text() };
+    });
+    return Object.assign(tap, http, { cluster: { server: http.origin } });
+  }
+
   await until(async () => (await admin('GET', '/readyz')).status === 200);
-  return { url, authority, dispatcher, server, admin, namespace };
+  return { url, authority, server, admin, namespace, front };
 }

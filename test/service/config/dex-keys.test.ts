@@ -55,7 +55,7 @@ test('every key that Narthex acts on reaches the effective config', () => {
 const types = (path, names, keysOf) => names.split(' ').map((type) => [path, type, keysOf(type)]);
 
 test.each([
-  ...types('storage.type', 'mysql etcd kubernetes', (type) => ({
+  ...types('storage.type', 'mysql etcd', (type) => ({
     storage: { type, config: { host: 'db' } },
   })),
   ...types(

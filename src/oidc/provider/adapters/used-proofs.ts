@@ -1,5 +1,6 @@
 import type { AdapterPayload } from 'oidc-provider';
 import { Failure } from '../../../../connectors/failure.ts';
+import { Ration } from '../../../store/frugal.ts';
 import type { Store } from '../../../store/store.ts';
 import { Table } from '../../../store/table.ts';
 import { HttpFailure } from '../../../web/http-failure.ts';
@@ -14,10 +15,12 @@ const ALLOWANCE = 1200;
 const WINDOW_MS = 60_000;
 const MARKS_PER_COUNT = 500;
 const COUNT_LASTS_MS = 10_000;
+const FRUGAL_MARKS_A_MINUTE = 240;
 
 /** The DPoP proofs that were used. To drop a mark early would let its proof be replayed, so new ones are refused. */
 export class UsedProofs {
   readonly #table: Table<{ exp?: number }>;
+  readonly #ration: Ration;
   readonly #counted = { marks: 0, until: 0, usesLeft: 0 };
 
   constructor(
@@ -25,6 +28,7 @@ export class UsedProofs {
     private readonly now: () => number,
   ) {
     this.#table = new Table(store, 'dpop-proofs', { expiresAt: ({ exp = 0 }) => exp * 1000 });
+    this.#ration = new Ration(store, 'DPoP proofs', FRUGAL_MARKS_A_MINUTE);
   }
 
   /** Refuses a proof that has a mark. The write decides, since a read would let racing requests through. */
@@ -33,7 +37,9 @@ export class UsedProofs {
     const request = providerRequestOf(ctx);
     if (request.proofId === id) return;
     const source = sourceOf(ctx);
-    const marks = await this.#roughCount();
+    this.#ration.spend(source);
+    // The ration keeps a frugal store far from crowded.
+    const marks = this.store.frugal ? 0 : await this.#roughCount();
     if (marks >= CROWDED && (await this.store.increment(`dpop:${source}`, 1, WINDOW_MS)).count > ALLOWANCE) {
       throw new HttpFailure(
         429,
