@@ -1,25 +1,44 @@
+import { DatabaseSync } from '@photostructure/sqlite';
 import { generateKeyPair, exportJWK, SignJWT } from 'jose';
 import { afterEach, beforeAll, beforeEach, describe, expect, test, vi } from 'vitest';
 import { dexClient } from '../grpc/support.ts';
+import { copy } from '../store/copy-support.ts';
 import { expectOutageSurvived, OFFLINE } from '../store/outage.ts';
-import { KEY, times } from '../store/support.ts';
+import { describeReplicas } from '../store/replicas.ts';
+import { KEY, sqlite, times } from '../store/support.ts';
 import { client, TestApp } from '../support/app.ts';
 import { startBroker } from '../support/broker.ts';
 import { Browser } from '../support/browser.ts';
 import { account, enterPassword, otherCode, SEED, totpCode } from '../support/local-accounts.ts';
 import { startOidcIdp } from '../support/oidc-idp.ts';
 import { freePort } from '../support/ports.ts';
-import { startSamlIdp } from '../support/saml-idp.ts';
 import { scim, scimClient } from '../support/scim-client.ts';
 import { run } from '../support/users.ts';
+import { describeUpgrade } from '../upgrade/after-upgrade.ts';
+import { readFixture } from '../upgrade/fixtures.ts';
 import { startKubernetes } from './support/kubernetes.ts';
 
 const cluster = await startKubernetes();
 const idp = await startOidcIdp();
 
-afterEach(() => void vi.useRealTimers());
+const storage = async () => ({ type: 'kubernetes', config: (await cluster.namespace()).config });
 
-describe('two replicas', () => {
+// This comes first, so that the replicas also race to make the CRD.
+describeReplicas('Kubernetes', storage, { sharesRateLimit: false });
+
+// The upgrade's cases use every kind of row.
+describe('after a copy to Kubernetes', () => {
+  describeUpgrade('sqlite', async (release) => {
+    const [from, to] = [sqlite(), await storage()];
+    const database = new DatabaseSync(from.config.file);
+    database.exec(readFixture(release, 'sqlite.sql'));
+    database.close();
+    expect(await copy(from, to)).toMatchObject({ code: 0 });
+    return to;
+  });
+});
+
+describe('two replicas with every feature', () => {
   let replicas, grpcPorts;
   const appAt = (turn, id?) => new TestApp(replicas[turn % 2].issuer, id);
 
@@ -36,10 +55,9 @@ describe('two replicas', () => {
   const users = (action, ...args) => run('users', action, replicas[0].file, ...args);
 
   beforeAll(async () => {
-    const [{ config }, samlIdp] = [await cluster.namespace(), await startSamlIdp()];
+    const encrypted = { ...(await storage()), encryptionKey: KEY };
     grpcPorts = await times(2, freePort);
     let issuer;
-    // Together, so that they race to make the CRD and the first keys.
     replicas = await times(2, (index) =>
       startBroker(
         (place) => {
@@ -47,13 +65,9 @@ describe('two replicas', () => {
           const callback = `${issuer}/callback`;
           return {
             issuer,
-            storage: { type: 'kubernetes', config, encryptionKey: KEY },
+            storage: encrypted,
             grpc: { addr: `127.0.0.1:${grpcPorts[index]}` },
-            connectors: [
-              idp.connector(callback),
-              idp.connector(callback, { id: 'pushed', scim }),
-              samlIdp.connector(callback),
-            ],
+            connectors: [idp.connector(callback), idp.connector(callback, { id: 'pushed', scim })],
             staticClients: [client(), client({ id: 'strict', mfaChain: ['phone'] })],
             enablePasswordDB: true,
             staticPasswords: [account('ann', { totpSecret: SEED })],
@@ -64,31 +78,6 @@ describe('two replicas', () => {
       ),
     );
     if (replicas[0].issuer !== issuer) for (const pair of [replicas, grpcPorts]) pair.reverse();
-  });
-
-  test.each(['corp', 'okta'])('take turns at every step of a login at %s', async (connector) => {
-    const redeemed = await appAt(1).redeem(await codeOf(connector));
-    expect(redeemed.claims).toMatchObject({ email: 'mira@example.com' });
-    const refreshed = await appAt(0).refresh(redeemed.body.refresh_token);
-    expect((await appAt(1).userinfo(refreshed.body.access_token)).body.sub).toBe(redeemed.claims.sub);
-  });
-
-  test('redeem a raced code once', async () => {
-    const code = await codeOf('corp');
-    const replies = await times(10, (turn) => appAt(turn).redeem(code));
-    expect(replies.map(({ status }) => status).toSorted((a, b) => a - b)).toEqual([
-      200,
-      ...Array(9).fill(400),
-    ]);
-  });
-
-  test('give a raced refresh one successor, and ask the upstream once', async () => {
-    const { body } = await appAt(0).redeem(await codeOf('corp'));
-    const asked = idp.requestsTo('/token').length;
-    const replies = await times(6, (turn) => appAt(turn).refresh(body.refresh_token));
-    expect(replies.map(({ status }) => status)).toEqual(Array(6).fill(200));
-    expect(new Set(replies.map((reply) => reply.body.refresh_token)).size).toBe(1);
-    expect(idp.requestsTo('/token')).toHaveLength(asked + 1);
   });
 
   test('accept a DPoP proof once', async () => {
@@ -189,12 +178,12 @@ async function proofFor(htu) {
     .sign(privateKey);
 }
 
-async function brokerBehind(front, configure = (_) => ({})) {
+async function brokerBehind(front, configure?) {
   const config = (await cluster.namespace()).configWith({ cluster: front.cluster });
   return startBroker((place) => ({
     storage: { type: 'kubernetes', config },
     connectors: [idp.connector(place.callback)],
-    ...configure(place),
+    ...configure?.(place),
   }));
 }
 
@@ -202,19 +191,15 @@ describe('the API server', () => {
   let front, broker;
 
   /** The sweep of each minute is no request's doing. */
-  function counted() {
+  async function callsOf(work) {
+    front.calls.length = 0;
+    await work();
     const counts = { reads: 0, writes: 0, lists: 0 };
     for (const { method, url } of front.calls) {
       if (url.searchParams.get('labelSelector')?.startsWith('narthex/expires<')) continue;
       counts[url.search ? 'lists' : method === 'GET' ? 'reads' : 'writes']++;
     }
     return counts;
-  }
-
-  async function callsOf(work) {
-    front.calls.length = 0;
-    await work();
-    return counted();
   }
   const from = (address) => ({ headers: { 'x-real-ip': address }, redirect: 'manual' });
 
@@ -233,9 +218,8 @@ describe('the API server', () => {
       writes: 0,
       lists: 0,
     });
-    await callsOf(() => broker.app.refresh(tokens.refresh_token));
-    // The last write follows the reply.
-    await expect.poll(counted, { timeout: 10_000 }).toEqual({ reads: 3, writes: 4, lists: 0 });
+    const refresh = () => broker.app.refresh(tokens.refresh_token);
+    expect(await callsOf(refresh)).toEqual({ reads: 3, writes: 3, lists: 0 });
   });
 
   test('gets a write for few of the health probes', async () => {
@@ -258,6 +242,7 @@ describe('the API server', () => {
     // Each flood has a minute of its own, in which the clock stands still.
     let minutes = 0;
     beforeEach(() => void vi.setSystemTime(Date.now() + ++minutes * 60_000));
+    afterEach(() => void vi.useRealTimers());
 
     async function flood(count, send) {
       const statuses = {};
@@ -338,9 +323,11 @@ describe('the API server', () => {
 
     test('of logouts with a made-up cookie', async () => {
       const headers = { ...FLOODER.headers, cookie: 'dex_session=made-up' };
-      const logout = () => fetch(`${broker.issuer}/logout`, { method: 'POST', headers });
-      for (let sent = 0; sent < 60; sent++) await logout();
-      expect(counted().writes).toBeGreaterThan(0);
+      const logout = () => fetch(`${broker.issuer}/logout`, { headers });
+      const oneByOne = async () => {
+        for (let sent = 0; sent < 60; sent++) await logout();
+      };
+      expect(await callsOf(oneByOne)).toMatchObject({ writes: 120 });
       expect(await flood(10, logout)).toEqual({ statuses: { 200: 10 }, writes: 0 });
     });
   });

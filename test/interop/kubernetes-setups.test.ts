@@ -158,7 +158,9 @@ test('a sweep spares a row that was written anew after it was listed', async () 
   const { space, front, store } = await storeBehindFront();
   const other = await connect(space.config);
   await store.put('c', 'k', 'old', { expiresAt: Date.now() - 1 });
-  front.intercept = async ({ method }) => void (method === 'DELETE' && (await other.put('c', 'k', 'new')));
+  front.intercept = async ({ method }) => {
+    if (method === 'DELETE') await other.put('c', 'k', 'new');
+  };
   await store.sweep();
   expect(await store.get('c', 'k')).toMatchObject({ value: 'new' });
 });
@@ -183,6 +185,22 @@ test("others' changes to an object: a label is harmless, a finalizer revives not
   await store.put('users', 'k', '1');
   await patch('users', { value: null });
   await expect(store.get('users', 'k')).rejects.toMatchObject(unavailable('store_unreadable'));
+});
+
+test("the manual's commands back up, restore, and delete the signing keys", async () => {
+  const { config, kubectl } = await cluster.namespace();
+  const store = await connect(config);
+  await store.put('odd', 'k\0\uffff', '\ufeff\0\r\n😀 ', { tags: ['t\0'] });
+  await store.put('signing-keys', 'ring', '');
+  const rows = await store.list('odd', { tag: 't\0' });
+  const { backup } = asFiles({ backup: await kubectl('get', 'narthexrows', '-o', 'yaml') });
+  await kubectl('delete', 'narthexrows', '--all');
+  expect(await store.count('odd')).toBe(0);
+  await kubectl('create', '-f', backup);
+  expect(await store.count('signing-keys')).toBe(1);
+  await kubectl('delete', 'narthexrows', '-l', 'narthex/collection=signing-keys');
+  expect(await store.count('signing-keys')).toBe(0);
+  expect(await (await connect(config, { mustExist: true })).list('odd', { tag: 't\0' })).toEqual(rows);
 });
 
 test('a row is refused only beyond what etcd holds, and so is one over a quota', async () => {

@@ -10,7 +10,7 @@ import { times } from './support.ts';
 const RATE_LIMIT = 10;
 
 /** `makeStorage` gives a `storage` section that leads to an empty store, which replicas can share. */
-export function describeReplicas(title, makeStorage) {
+export function describeReplicas(title, makeStorage, { sharesRateLimit = true } = {}) {
   describe(`two replicas on ${title}`, () => {
     let idp;
     let replicas;
@@ -108,12 +108,14 @@ export function describeReplicas(title, makeStorage) {
       ]);
     });
 
-    test('share one rate limit', async () => {
+    test(sharesRateLimit ? 'share one rate limit' : 'have a rate limit each', async () => {
       const headers = { 'x-forwarded-for': '203.0.113.9' };
       const replies = await times(RATE_LIMIT * 3, (turn) =>
         fetch(`${appAt(turn).issuer}/userinfo`, { headers }),
       );
-      expect(replies.filter(({ status }) => status !== 429)).toHaveLength(RATE_LIMIT);
+      expect(replies.filter(({ status }) => status !== 429)).toHaveLength(
+        RATE_LIMIT * (sharesRateLimit ? 1 : 2),
+      );
     });
   });
 }

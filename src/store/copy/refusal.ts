@@ -5,6 +5,7 @@ const HOW_TO_EMPTY: Partial<Record<StorageConfig['type'], string>> = {
   sqlite3: 'drop the tables named narthex_* from its file',
   postgres: 'drop the tables named narthex_* and the function narthex_retag from its database',
   redis: 'delete the keys that start with its keyPrefix',
+  kubernetes: 'run "kubectl delete narthexrows --all" in its namespace',
 };
 
 /** Two configs can name one store in many ways, but a copy gives every row a new version. */

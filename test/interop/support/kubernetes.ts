@@ -1,9 +1,10 @@
-import { spawn } from 'node:child_process';
+import { execFile, spawn } from 'node:child_process';
 import { generateKeyPairSync } from 'node:crypto';
 import { writeFileSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
+import { promisify } from 'node:util';
 import { Agent, request } from 'undici';
 import { stringify } from 'yaml';
 import { makeAuthority } from '../../support/authority.ts';
@@ -141,7 +142,11 @@ export async function startKubernetes() {
       };
       return { kubeConfigFile: save(`kubeconfig-${++made}`, stringify(kubeconfig)) };
     }
-    return { name, token, config: configWith(), configWith };
+    const config = configWith();
+    const flags = [`--kubeconfig=${config.kubeConfigFile}`, `--cache-dir=${join(folder, 'kubectl')}`];
+    const kubectl = async (...args) =>
+      (await promisify(execFile)(join(BIN, 'kubectl'), [...flags, ...args])).stdout;
+    return { name, token, config, configWith, kubectl };
   }
 
   /** Stands before the API server, and notes each call. What `intercept` returns is answered in its place. */
