@@ -45,8 +45,11 @@ export interface Grant extends Subject {
   authentication?: Authentication;
   code?: Code;
   chain?: Chain;
-  /** The login began at our predecessor, with this refresh token. It is `pending` until a refresh succeeds here. */
-  inherited?: { tokenHash?: string; pending?: true };
+  /**
+   * The login began at our predecessor, with this refresh token. Until a refresh succeeds here, `pending`
+   * is a hash of what the predecessor had of it.
+   */
+  inherited?: { tokenHash?: string; pending?: string };
 }
 
 /** What a client was allowed, before there is a grant. */

@@ -46,7 +46,7 @@ export class Adoption {
     await adoptKeys(keys, { store, ledger, schedule: scheduleOf(this.config), now });
     await adoptBlocks(identities.blocked, new Directory(store, Date.now), ledger);
     await adoptEntries(entries, this.#parts);
-    await ledger.amend(() => ({ finished: true }));
+    await ledger.amend(() => ({ finished: true, closed: undefined }));
     await store.flush();
   }
 }

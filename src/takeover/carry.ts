@@ -16,7 +16,7 @@ export async function carryWaitingLogins(
 ): Promise<void> {
   const ledger = new Ledger(target);
   const takeover = await ledger.takeover();
-  if (!takeover || takeover.carried) return;
+  if (!takeover || takeover.carried || takeover.closed) return;
   if (!takeover.finished)
     throw new Error(`the source's takeover from Dex broke off; run "narthex takeover" on it`);
 

@@ -29,12 +29,15 @@ export function openExisting(
   });
 }
 
-/** Where Dex's records are. What would stop a takeover is found here, before our store is made beside them. */
-async function findRecords(storage: StorageConfig, parts: Parts): Promise<string | undefined> {
+/** What would stop a takeover is found here, before our store is made beside Dex's. Undefined after a fault. */
+async function findRecords(
+  storage: StorageConfig,
+  parts: Parts,
+): Promise<{ place: string | undefined } | undefined> {
   const { dex, log } = parts;
   try {
     await readKeys(dex);
-    return await dex.place();
+    return { place: await dex.place() };
   } catch (error) {
     const existing = await openExisting(storage, parts);
     if (!existing || !(await hasServed(existing).finally(() => existing.close()))) throw error;
@@ -48,8 +51,8 @@ async function adoptIfDue(config: TakeoverConfig, store: Store, place: string, p
   // In this order: a replica that is ahead of us records the takeover before it serves.
   const served = await hasServed(store);
   const takeover = await new Ledger(store).takeover();
-  if (takeover?.finished) return;
-  if (served && !takeover) {
+  if (takeover?.finished && !takeover.closed) return;
+  if (takeover ? takeover.closed : served) {
     log.warn(`this store was in use before, so Dex's records are not adopted; see "narthex takeover"`, {
       place,
     });
@@ -66,6 +69,14 @@ async function adoptIfDue(config: TakeoverConfig, store: Store, place: string, p
   log.info('took over from Dex', { place, keys: plan.keys.length, clients, passwords, connectors });
 }
 
+async function closeIfDue(store: Store, log: Logger): Promise<void> {
+  const ledger = new Ledger(store);
+  const takeover = await ledger.takeover();
+  if (!takeover?.finished || takeover.closed || takeover.carried) return;
+  await ledger.amend(() => ({ closed: true }));
+  log.info("Dex's records are gone, and will not be read again");
+}
+
 /** Opens the store for a server, and adopts Dex's records if it finds them and none of ours. */
 export async function openServerStore(
   config: TakeoverConfig & { storage: StorageConfig },
@@ -74,9 +85,9 @@ export async function openServerStore(
   const { dex, log, env } = parts;
   let store: Store | undefined;
   try {
-    const place = await findRecords(config.storage, parts);
+    const found = await findRecords(config.storage, parts);
     store = await openStore(config.storage, { log, env });
-    if (place) await adoptIfDue(config, store, place, parts);
+    if (found) await (found.place ? adoptIfDue(config, store, found.place, parts) : closeIfDue(store, log));
     return store;
   } catch (error) {
     await Promise.allSettled([store?.close()]);

@@ -13,6 +13,8 @@ export interface Takeover {
   keyIds: string[];
   /** Set by `store copy`: Dex's records are elsewhere, and its waiting tokens are among our rows. */
   carried?: true;
+  /** A start found Dex's records gone. Any that appear later may be planted, and count only on request. */
+  closed?: true;
 }
 
 /** Whom a token of Dex's was issued to. */

@@ -47,7 +47,7 @@ export function dexAsPredecessor(
     grantOfAccessToken: (claims) => grantOfAccessToken(ledger, claims),
     async followKeys() {
       const takeover = await ledger.takeover();
-      if (!takeover?.finished || takeover.carried) return;
+      if (!takeover?.finished || takeover.carried || takeover.closed) return;
       try {
         await adoptKeys(await readKeys(dex), { store, ledger, schedule: scheduleOf(config), now: now() });
       } catch (error) {

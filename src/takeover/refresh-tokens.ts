@@ -44,6 +44,9 @@ function partsOf(token: string): { id: string; secret: string } | undefined {
     : undefined;
 }
 
+const stateOf = ({ connectorData }: DexLogin, token: string): string =>
+  hashSecret(`${token} ${connectorData}`);
+
 const spent = (): Error =>
   invalidGrant('dex_token_spent', 'this login was adopted before, and has moved on or ended');
 
@@ -68,9 +71,9 @@ export class DexRefreshTokens {
     // The grant is written first, so a ledger entry without one means that the grant has ended.
     const wasAdopted = await this.#ledger.tokens.get(id);
     const row = await grants.table.find(id);
-    const isSameToken = row?.value.inherited?.tokenHash === hashSecret(token);
-    if (row && !row.value.inherited?.pending && isSameToken) return row;
-    if (row ? !row.value.inherited?.pending : wasAdopted) throw spent();
+    const { tokenHash, pending } = row?.value.inherited ?? {};
+    if (row && !pending && tokenHash === hashSecret(token)) return row;
+    if (row ? !pending : wasAdopted) throw spent();
 
     const login = await logins.find(wire.id);
     if (!login) return undefined;
@@ -80,8 +83,9 @@ export class DexRefreshTokens {
     requireLiveAtDex(login, { ...this.parts, now: this.parts.now() });
     if (await this.#ledger.isRevoked(holderOf(login))) throw revokedHere();
 
-    // An earlier try may have rotated the upstream's token, so its grant is kept.
-    if (row && isSameToken) return redeemer === login.clientId ? this.#confirmed(row, login) : row;
+    // An earlier try may have rotated the upstream's token, so its grant stays unless Dex has moved on.
+    if (row && pending === stateOf(login, token))
+      return redeemer === login.clientId ? this.#confirmed(row, login) : row;
     const grant = await this.#grantOf(login, token, row?.value.chain?.sealKey ?? randomSecret());
     if (redeemer !== login.clientId) return { key: id, value: grant, version: '' };
     const value = await this.#sharingUpstream(grant, login);
@@ -124,7 +128,7 @@ export class DexRefreshTokens {
       createdAt,
       authentication,
       chain: { hash, sealKey, spent: [], usedAt: lastUsedAt },
-      inherited: { tokenHash: hash, pending: true },
+      inherited: { tokenHash: hash, pending: stateOf(login, token) },
     };
     return outlastingTokens(expiry, grant, now());
   }

@@ -15,10 +15,10 @@ import { endOf, holderOf } from './liveness.ts';
 /** Replicas that adopt a token at once must compete for one row. */
 export const grantIdOf = (dexId: string): string => grantIdIn(hashSecret(`dex:${dexId}`));
 
-/** Undefined unless this store was taken over. */
+/** Undefined unless this store was taken over, and Dex's tokens are still there. */
 export async function dexLoginsOf(store: Store, dex: DexStore): Promise<DexLogins | undefined> {
   const takeover = await new Ledger(store).takeover();
-  if (!takeover?.finished) return undefined;
+  if (!takeover?.finished || takeover.closed) return undefined;
   return takeover.carried ? new CarriedLogins(store) : new LiveLogins(dex);
 }
 

@@ -245,3 +245,16 @@ test("a copy of the store takes along Dex's tokens that are still waiting, and n
     'account_removed',
   ]);
 });
+
+test("once a start has found Dex's records gone, new ones count only on request", async () => {
+  const { dex, start } = await dexSite(sqliteDex());
+  const broker = await start();
+  await dex.remove('keys', { id: 'keys' });
+  await broker.restart();
+  const [{ kid }, { token }] = [await dex.rotateKeys({ alg: 'ES256' }), await dex.localLogin('root')];
+  await broker.restart();
+  expect(await kidsAt(broker)).not.toContain(kid);
+  expect(await broker.tryRefresh(token)).toBe('refresh_unknown');
+  await narthex(['takeover', broker.file]);
+  expect(await broker.tryRefresh(token)).toBe('ok');
+});

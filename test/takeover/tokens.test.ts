@@ -103,6 +103,19 @@ describe("a refresh token of Dex's", () => {
     expect(await broker.tryRefresh(second.token, 'wiki')).toBe('ok');
   });
 
+  test('follows a shared upstream token that Dex has rotated since a first use here failed', async () => {
+    const user = person('wim');
+    const first = await (await dex.loginAt(idp, user)).refresh();
+    const second = await dex.loginAt(idp, user, { clientID: 'wiki' });
+    idp.intercept = () => ({ status: 503 });
+    await broker.app.refresh(first.token);
+    idp.intercept = undefined;
+    const rotated = idp.refreshTokenFor(user);
+    await second.refresh(oidcData(rotated));
+    expect(await broker.tryRefresh(first.token)).toBe('ok');
+    expect(idp.requestsTo('/token').at(-1).form.get('refresh_token')).toBe(rotated);
+  });
+
   test('has an upstream token of its own while it was never refreshed', async () => {
     const user = person('uma');
     const first = await dex.loginAt(idp, user);

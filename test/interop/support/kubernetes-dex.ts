@@ -5,7 +5,9 @@ const CRDS = '/apis/apiextensions.k8s.io/v1/customresourcedefinitions';
 function base32(bytes) {
   const size = Math.ceil((bytes.length * 8) / 5);
   const digits = (BigInt(`0x${bytes.toString('hex')}`) << BigInt(size * 5 - bytes.length * 8)).toString(32);
-  return digits.padStart(size, '0').replaceAll(/./g, (digit) => 'abcdefghijklmnopqrstuvwxyz234567'[parseInt(digit, 32)]);
+  return digits
+    .padStart(size, '0')
+    .replaceAll(/./g, (digit) => 'abcdefghijklmnopqrstuvwxyz234567'[parseInt(digit, 32)]);
 }
 
 const OFFSET = Buffer.from('cbf29ce484222325', 'hex');
@@ -56,10 +58,17 @@ export async function kubernetesDex(cluster) {
         .map(([field, value]) => [field, Buffer.isBuffer(value) ? value.toString('base64') : value]);
       const heading = { apiVersion: 'dex.coreos.com/v1', kind, metadata: { name: nameOf(record) } };
       await remove(of, record);
-      const reply = await cluster.admin('POST', pathOf(plural), { ...heading, ...Object.fromEntries(fields) });
+      const reply = await cluster.admin('POST', pathOf(plural), {
+        ...heading,
+        ...Object.fromEntries(fields),
+      });
       if (reply.status !== 201) throw new Error(JSON.stringify(reply));
     },
     dump: () =>
-      Promise.all(Object.values(KINDS).map(async ([, plural]) => (await cluster.admin('GET', pathOf(plural))).body.items)),
+      Promise.all(
+        Object.values(KINDS).map(
+          async ([, plural]) => (await cluster.admin('GET', pathOf(plural))).body.items,
+        ),
+      ),
   };
 }
