@@ -1,6 +1,6 @@
 import type { X509Certificate } from 'node:crypto';
 import type { RequestListener } from 'node:http';
-import { messageOf } from '../../connectors/failure.ts';
+import { Failure, messageOf } from '../../connectors/failure.ts';
 import type { Logger } from '../../connectors/services.ts';
 import { formatFinding } from '../config/finding.ts';
 import { describeAddress } from '../inbound/address.ts';
@@ -35,6 +35,20 @@ export interface ServiceOptions {
 
 const SWEEP_INTERVAL_MS = 60_000;
 
+const TRIES_AT_A_LOCK = 20;
+
+/** A start waits longer than a request: a busy Dex on the same SQLite file holds its lock nearly all the time. */
+async function despiteLocks<Result>(step: () => Promise<Result>): Promise<Result> {
+  for (let tries = 1; ; tries++) {
+    try {
+      return await step();
+    } catch (error) {
+      if (tries === TRIES_AT_A_LOCK || !(error instanceof Failure) || error.code !== 'store_locked')
+        throw error;
+    }
+  }
+}
+
 /** A running Narthex: the store, the sockets, and the broker that the last good config describes. */
 export class Service {
   readonly log: ReloadableLogger;
@@ -66,7 +80,7 @@ export class Service {
     logWarnings(log, this.#atStart);
 
     const dex = new DexStore(config.storage, { log, env });
-    const store = await openServerStore(config, { dex, log, env });
+    const store = await despiteLocks(() => openServerStore(config, { dex, log, env }));
     const outbound = createOutbound({ env });
     const sweeper = setInterval(() => {
       store
@@ -94,7 +108,7 @@ export class Service {
       http: outbound.client,
       isHealthy: () => health.isHealthy(),
     };
-    this.#running = { broker: await openBroker(config, infrastructure), infrastructure };
+    this.#running = { broker: await despiteLocks(() => openBroker(config, infrastructure)), infrastructure };
     this.#stops.push(() => this.broker.close());
     await store.flush();
     await this.#listen(infrastructure, health);

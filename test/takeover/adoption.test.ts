@@ -258,3 +258,10 @@ test("once a start has found Dex's records gone, new ones count only on request"
   await narthex(['takeover', broker.file]);
   expect(await broker.tryRefresh(token)).toBe('ok');
 });
+
+test('a start outlasts a lock that Dex holds for longer than a request would wait', async () => {
+  const { dex, start } = await dexSite(sqliteDex());
+  await dex.query('BEGIN IMMEDIATE');
+  setTimeout(() => void dex.query('ROLLBACK'), 1300);
+  expect(await kidsAt(await start())).toEqual([dex.keys[0].kid]);
+});
