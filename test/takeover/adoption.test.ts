@@ -1,11 +1,13 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { dirname } from 'node:path';
+import { DatabaseSync } from '@photostructure/sqlite';
 import { describe, expect, test } from 'vitest';
 import { getJson } from '../oidc/support.ts';
 import { KEY, sqlite } from '../store/support.ts';
 import { narthex } from '../support/cli.ts';
 import { writeConfig } from '../support/config-file.ts';
 import { enterPassword } from '../support/local-accounts.ts';
+import { readFixture } from '../upgrade/fixtures.ts';
 import { dexOn, HOUR, person } from './dex.ts';
 import { dexSite } from './site.ts';
 import { sqlDex, sqliteDex } from './sql-dex.ts';
@@ -264,4 +266,18 @@ test('a start outlasts a lock that Dex holds for longer than a request would wai
   await dex.query('BEGIN IMMEDIATE');
   setTimeout(() => void dex.query('ROLLBACK'), 1300);
   expect(await kidsAt(await start())).toEqual([dex.keys[0].kid]);
+});
+
+test("a file that release 0.1.0 has used beside Dex's tables adopts nothing", async () => {
+  const { dex, start } = await dexSite(sqliteDex());
+  const database = new DatabaseSync(dex.storage.config.file);
+  database.exec(readFixture('0.1.0', 'sqlite.sql'));
+  database.close();
+  const [{ token }] = [await dex.localLogin('root'), await dex.client('reports')];
+  const broker = await start();
+  expect(await kidsAt(broker)).not.toContain(dex.keys[0].kid);
+  expect([await broker.tryRefresh(token), await broker.tryRefresh(token, 'reports')]).toEqual([
+    'refresh_unknown',
+    'invalid_client',
+  ]);
 });
