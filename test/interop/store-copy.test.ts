@@ -8,19 +8,21 @@ import { atEnd } from '../support/cleanup.ts';
 import { NARTHEX, narthex } from '../support/cli.ts';
 import { describeUpgrade } from '../upgrade/after-upgrade.ts';
 import { readFixture } from '../upgrade/fixtures.ts';
+import { startKubernetes } from './support/kubernetes.ts';
 import { startPostgres } from './support/postgres.ts';
 import { startRedis } from './support/redis.ts';
 
-let redis, postgres;
+let redis, postgres, kubernetes;
 let prefixes = 0;
 
 beforeAll(async () => {
-  [redis, postgres] = await Promise.all([startRedis(), startPostgres()]);
+  [redis, postgres, kubernetes] = await Promise.all([startRedis(), startPostgres(), startKubernetes()]);
 });
 
 const NEW_STORE = {
   redis: () => ({ type: 'redis', config: { url: redis.url, keyPrefix: `p${++prefixes}:` } }),
   postgres: async () => ({ type: 'postgres', config: (await postgres.database()).config }),
+  kubernetes: async () => ({ type: 'kubernetes', config: (await kubernetes.namespace()).config }),
 };
 
 /** Copies from store to store, and returns the last. */
@@ -36,6 +38,7 @@ async function chain(first, ...others) {
 const everyKind = async () => [
   { ...NEW_STORE.redis(), encryptionKey: KEY },
   { ...(await NEW_STORE.postgres()), encryptionKey: OTHER_KEY },
+  await NEW_STORE.kubernetes(),
 ];
 
 // The upgrade's cases use every kind of row: tokens, sessions, keys, disabled users, and what gRPC made.
@@ -73,7 +76,7 @@ describe.each(Object.keys(NEW_STORE))('as a target, %s', (type) => {
     expect(results[codes.indexOf(1)].stderr).toMatch(/another copy|in use/);
     expect(await contentsOf(target)).toEqual(await contentsOf(sources[codes.indexOf(0)]));
 
-    expect((await copy(sources[0], target)).stderr).toMatch(/the target is in use.* and (drop|delete) /);
+    expect((await copy(sources[0], target)).stderr).toMatch(/the target is in use.* and (drop|delete|run) /);
     expect((await copy(target, target)).stderr).toContain('the target is the source itself');
   });
 });

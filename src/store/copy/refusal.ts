@@ -11,9 +11,12 @@ const HOW_TO_EMPTY: Partial<Record<StorageConfig['type'], string>> = {
 /** Two configs can name one store in many ways, but a copy gives every row a new version. */
 async function shareRows(source: Backend, target: Backend): Promise<boolean> {
   for (const collection of await source.collections()) {
-    const [row] = await source.list(collection, { limit: 1 });
-    const twin = row && (await target.get(collection, row.key));
-    if (twin && twin.version === row.version && twin.value === row.value) return true;
+    for await (const { key } of source.entries(collection)) {
+      const [row, twin] = await Promise.all([source.get(collection, key), target.get(collection, key)]);
+      if (row && row.version === twin?.version) return true;
+      // One row of each collection will do.
+      break;
+    }
   }
   return false;
 }
