@@ -93,10 +93,12 @@ export class Accounts {
     return this.#noteCost(await this.#stored.create(rowOf(account.email), account));
   }
 
-  /** Leaves an account that exists as it is. */
-  async createAll(accounts: LocalAccount[]): Promise<void> {
-    await Promise.all(accounts.map((account) => this.#stored.create(rowOf(account.email), account)));
-    await this.#noteCost(accounts.length > 0);
+  /** For many accounts: `fill` gets a way to create one, and the dearest hash is sought once, at the end. */
+  async createMany(
+    fill: (create: (account: LocalAccount) => Promise<boolean>) => Promise<void>,
+  ): Promise<void> {
+    await fill((account) => this.#stored.create(rowOf(account.email), account));
+    await this.#noteCost(true);
   }
 
   async update(login: string, change: (account: LocalAccount) => LocalAccount): Promise<boolean> {

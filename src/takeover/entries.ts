@@ -126,21 +126,20 @@ export async function planEntries({ dex, inFile, store, accounts, ledger }: Part
 export async function adoptEntries(entries: Entries, { store, accounts, ledger }: Parts): Promise<void> {
   async function adopt<Of extends EntryKind>(
     kind: Of,
-    create: (rows: Rows[Of][]) => Promise<unknown>,
+    create: (row: Rows[Of]) => Promise<unknown>,
   ): Promise<void> {
     const due = entries[kind].flatMap((entry) => (entry.outcome === 'adopted' ? entry : []));
     for (let from = 0; from < due.length; from += WRITES_AT_ONCE) {
-      const batch = due.slice(from, from + WRITES_AT_ONCE);
-      // Another replica may be ahead and serving, and one of these deleted since we made the plan.
-      const done = await Promise.all(batch.map(({ id }) => ledger.entries.get(ledgerKey(kind, id))));
-      const wanted = batch.filter((_, index) => !done[index]);
-      await create(wanted.map(({ row }) => row));
-      await Promise.all(wanted.map(({ id }) => ledger.entries.put(ledgerKey(kind, id), true)));
+      const batch = due.slice(from, from + WRITES_AT_ONCE).map(async ({ id, row }) => {
+        // Another replica may be ahead and serving, and this one deleted since we made the plan.
+        if (await ledger.entries.get(ledgerKey(kind, id))) return;
+        await create(row);
+        await ledger.entries.put(ledgerKey(kind, id), true);
+      });
+      await Promise.all(batch);
     }
   }
-  await adopt('connector', (rows) =>
-    Promise.all(rows.map((row) => storedConnectors(store).create(row.id, row))),
-  );
-  await adopt('client', (rows) => Promise.all(rows.map((row) => storedClients(store).create(row.id, row))));
-  await adopt('password', (rows) => accounts.createAll(rows));
+  await adopt('connector', (row) => storedConnectors(store).create(row.id, row));
+  await adopt('client', (row) => storedClients(store).create(row.id, row));
+  await accounts.createMany((create) => adopt('password', create));
 }

@@ -15,6 +15,9 @@ async function openSource(
   storage: StorageConfig,
   { env, log }: Surroundings,
 ): Promise<DexSource | undefined> {
+  if (storage.type === 'kubernetes') {
+    return (await import('./kubernetes-source.ts')).kubernetesSource(storage.config, env);
+  }
   if (storage.type === 'postgres') {
     return new SqlSource((await import('./postgres-database.ts')).postgresDatabase(storage.config, env, log));
   }

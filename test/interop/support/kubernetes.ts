@@ -170,5 +170,5 @@ export async function startKubernetes() {
   }
 
   await until(async () => (await admin('GET', '/readyz')).status === 200);
-  return { url, authority, server, admin, namespace, front };
+  return { url, authority, server, admin, until, namespace, front };
 }
