@@ -9,7 +9,7 @@ import { clientOf, connectorOf, mayBeStored, storedClients, storedConnectors } f
 import type { StoredClient, StoredConnector } from './stored-entries.ts';
 
 /** Every login asks for the list, and a frugal store would read all its rows to answer. */
-const LIST_LAG_MS = 30_000;
+const LIST_LAG_MS = 120_000;
 
 interface Parts {
   store: Store;

@@ -38,7 +38,7 @@ export class Capacity {
     private readonly rows: number,
   ) {}
 
-  /** Call before each write. */
+  /** Call before each write that may add a row. */
   async makeRoom(): Promise<void> {
     if (this.#writes++ % WRITES_PER_CHECK !== 0) return;
     await (this.#trimming ??= this.#trim().finally(() => (this.#trimming = undefined)));

@@ -47,8 +47,10 @@ export class Table<Value> {
   async put(key: string, value: Value, ifVersion?: WriteOptions['ifVersion']): Promise<string | undefined> {
     const { capacity } = this.options;
     const tags = this.options.tags?.(value) ?? [];
-    if (typeof ifVersion !== 'string') this.#ration?.spend(capacity?.sourceOf(value));
-    if (this.#capacity) await this.#capacity.makeRoom();
+    if (capacity && typeof ifVersion !== 'string') {
+      this.#ration?.spend(capacity.sourceOf(value));
+      await this.#capacity?.makeRoom();
+    }
     return this.store.put(this.collection, key, JSON.stringify(value), {
       expiresAt: this.options.expiresAt?.(value),
       tags: capacity ? [...tags, sourceTag(capacity.sourceOf(value))] : tags,

@@ -201,6 +201,8 @@ describe('the API server', () => {
     }
     return counts;
   }
+  afterEach(() => void vi.useRealTimers());
+
   const from = (address) => ({ headers: { 'x-real-ip': address }, redirect: 'manual' });
 
   beforeAll(async () => {
@@ -218,8 +220,16 @@ describe('the API server', () => {
       writes: 0,
       lists: 0,
     });
-    const refresh = () => broker.app.refresh(tokens.refresh_token);
-    expect(await callsOf(refresh)).toEqual({ reads: 3, writes: 3, lists: 0 });
+    for (let round = 1; round <= 2; round++) {
+      // Later, so that the upstream's tokens differ and must be stored.
+      vi.setSystemTime(Date.now() + 2000);
+      const refresh = async () => {
+        tokens = (await broker.app.refresh(tokens.refresh_token)).body;
+        // The receipt follows the reply.
+        await expect.poll(() => front.calls.at(-1), { timeout: 10_000 }).toMatchObject({ body: expect.stringContaining('refresh-receipts'), answered: true });
+      };
+      expect(await callsOf(refresh)).toEqual({ reads: 3, writes: 4, lists: 0 });
+    }
   });
 
   test('gets a write for few of the health probes', async () => {
@@ -242,7 +252,6 @@ describe('the API server', () => {
     // Each flood has a minute of its own, in which the clock stands still.
     let minutes = 0;
     beforeEach(() => void vi.setSystemTime(Date.now() + ++minutes * 60_000));
-    afterEach(() => void vi.useRealTimers());
 
     async function flood(count, send) {
       const statuses = {};

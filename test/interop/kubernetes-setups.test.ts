@@ -154,6 +154,18 @@ test('a scan reads each row once, in pages, and a sweep is sent only what has ex
   expect(await objectsIn(space, front.calls[0].url.search)).toEqual([]);
 });
 
+test("a list that may lag reads a few rows singly, and a sweep brings it another replica's", async () => {
+  const { space, front, store } = await storeBehindFront();
+  const keys = async () => (await store.list('c', { lagMs: 120_000 })).map(({ key }) => key);
+  await store.put('c', 'own', '');
+  expect(await keys()).toEqual(['own']);
+  await (await connect(space.config)).put('c', 'others', '');
+  await store.sweep();
+  front.calls.length = 0;
+  expect(await keys()).toEqual(['others', 'own']);
+  expect(front.calls.map(({ url }) => url.search)).toEqual(['', '']);
+});
+
 test('a sweep spares a row that was written anew after it was listed', async () => {
   const { space, front, store } = await storeBehindFront();
   const other = await connect(space.config);

@@ -4,6 +4,7 @@ import { CoalescedJob } from '../coalesced-job.ts';
 import { MemoryStore } from '../memory/memory-store.ts';
 import type { Counter, ListOptions, Row, RowHeading, WriteOptions } from '../store.ts';
 import type { KubernetesApi } from './api.ts';
+import { RecentKeys } from './recent-keys.ts';
 import { type FoundRow, type FullRow, liveRows, nameOf, rowsOutside } from './row-object.ts';
 import { RowObjects } from './row-objects.ts';
 
@@ -29,9 +30,9 @@ export class KubernetesStore implements Backend {
   readonly #objects: RowObjects;
   readonly #nextVersion = versionSource();
   readonly #sweeps = new CoalescedJob(() => this.#objects.deleteExpired());
-  /** By version, so that a compare-and-set need not read again what its caller has just read. */
-  readonly #seen = new Map<string, Pick<FoundRow, 'resourceVersion' | 'expiresAt'>>();
-  readonly #recentKeys = new Map<string, { keys: Promise<string[]>; at: number }>();
+  /** By object name, so that a write need not read again what its caller has just read. */
+  readonly #seen = new Map<string, Pick<FoundRow, 'version' | 'resourceVersion' | 'expiresAt'>>();
+  readonly #recentKeys = new RecentKeys((collection) => this.#gather(collection, undefined, ({ key }) => key));
 
   constructor(private readonly api: KubernetesApi) {
     this.#objects = new RowObjects(api);
@@ -57,9 +58,9 @@ export class KubernetesStore implements Backend {
       version: this.#nextVersion(),
       expiresAt: expiryOf(expiresAt),
     };
-    const seen = this.#seen.get(`${nameOf(collection, key)} ${ifVersion}`);
     // The first try guesses what is there: the row as it was last seen, or none.
-    const canGuess = typeof ifVersion !== 'string' || (seen !== undefined && seen.expiresAt > Date.now());
+    const seen = ifVersion === null ? undefined : this.#seen.get(nameOf(collection, key));
+    const canGuess = typeof ifVersion !== 'string' || (seen?.version === ifVersion && seen.expiresAt > Date.now());
     if (canGuess && (await this.#write(row, seen?.resourceVersion))) return row.version;
     const written = await this.#change(collection, key, (current) =>
       ifVersion === undefined || ifVersion === (current?.version ?? null) ? row : undefined,
@@ -141,6 +142,7 @@ export class KubernetesStore implements Backend {
   async sweep(): Promise<void> {
     await this.frugal.counters.sweep();
     await this.#sweeps.request();
+    await this.#recentKeys.renew();
   }
 
   close(): Promise<void> {
@@ -165,13 +167,13 @@ export class KubernetesStore implements Backend {
     const resourceVersion = await this.#objects.write(row, over);
     if (resourceVersion === undefined) return false;
     this.#remember(row, resourceVersion);
-    this.#recentKeys.delete(row.collection);
+    this.#recentKeys.forget(row.collection);
     return true;
   }
 
   #remember({ collection, key, version, expiresAt }: FullRow, resourceVersion: string): void {
     if (this.#seen.size >= MAX_REMEMBERED) this.#seen.clear();
-    this.#seen.set(`${nameOf(collection, key)} ${version}`, { resourceVersion, expiresAt });
+    this.#seen.set(nameOf(collection, key), { version, resourceVersion, expiresAt });
   }
 
   async #gather<Part>(
@@ -187,13 +189,7 @@ export class KubernetesStore implements Backend {
 
   /** The present rows of the keys that a recent list found, if they are few. */
   async #readRecentKeys(collection: string, lagMs: number): Promise<Row[] | undefined> {
-    let recent = this.#recentKeys.get(collection);
-    if (!recent || performance.now() - recent.at > lagMs) {
-      recent = { keys: this.#gather(collection, undefined, ({ key }) => key), at: performance.now() };
-      this.#recentKeys.set(collection, recent);
-      recent.keys.catch(() => this.#recentKeys.delete(collection));
-    }
-    const keys = await recent.keys;
+    const keys = await this.#recentKeys.of(collection, lagMs);
     if (keys.length > MAX_READ_SINGLY) return undefined;
     return (await Promise.all(keys.map((key) => this.get(collection, key)))).filter(
       (row) => row !== undefined,

@@ -155,7 +155,7 @@ export async function startKubernetes() {
     const tap = { calls, intercept: undefined };
     const http = await startHttpServer(async (call) => {
       const { method, body, headers } = call;
-      calls.push({ method, url: call.url, body, authorization: headers.authorization });
+      calls.push(call);
       const forged = await tap.intercept?.(call);
       if (forged) return forged;
       const reply = await request(url + call.url.pathname + call.url.search, {
@@ -164,7 +164,9 @@ export async function startKubernetes() {
         headers: { authorization: headers.authorization, 'content-type': 'application/json' },
         body,
       });
-      return { status: reply.statusCode, body: await reply.body.text() };
+      const text = await reply.body.text();
+      call.answered = true;
+      return { status: reply.statusCode, body: text };
     });
     return Object.assign(tap, http, { cluster: { server: http.origin } });
   }
