@@ -21,7 +21,7 @@ web:
 telemetry:
   http: 127.0.0.1:5558
 
-# sqlite3 for one host, postgres or redis for replicas, memory for a trial.
+# sqlite3 for one host, postgres, redis or kubernetes for replicas, memory for a trial.
 storage:
   type: sqlite3
   config:

@@ -21,7 +21,7 @@ export default defineConfig({
           ...shared,
         },
       },
-      // Needs the Debian packages that scripts/install-peers installs.
+      // Needs the servers that scripts/install-peers installs.
       { test: { name: 'interop', include: ['test/interop/**/*.test.ts'], ...shared, ...samples } },
     ],
   },

@@ -32,7 +32,9 @@ export class KubernetesStore implements Backend {
   readonly #sweeps = new CoalescedJob(() => this.#objects.deleteExpired());
   /** By object name, so that a write need not read again what its caller has just read. */
   readonly #seen = new Map<string, Pick<FoundRow, 'version' | 'resourceVersion' | 'expiresAt'>>();
-  readonly #recentKeys = new RecentKeys((collection) => this.#gather(collection, undefined, ({ key }) => key));
+  readonly #recentKeys = new RecentKeys((collection) =>
+    this.#gather(collection, undefined, ({ key }) => key),
+  );
 
   constructor(private readonly api: KubernetesApi) {
     this.#objects = new RowObjects(api);
@@ -60,7 +62,8 @@ export class KubernetesStore implements Backend {
     };
     // The first try guesses what is there: the row as it was last seen, or none.
     const seen = ifVersion === null ? undefined : this.#seen.get(nameOf(collection, key));
-    const canGuess = typeof ifVersion !== 'string' || (seen?.version === ifVersion && seen.expiresAt > Date.now());
+    const canGuess =
+      typeof ifVersion !== 'string' || (seen?.version === ifVersion && seen.expiresAt > Date.now());
     if (canGuess && (await this.#write(row, seen?.resourceVersion))) return row.version;
     const written = await this.#change(collection, key, (current) =>
       ifVersion === undefined || ifVersion === (current?.version ?? null) ? row : undefined,
