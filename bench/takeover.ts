@@ -34,8 +34,10 @@ async function emptyStore() {
 }
 
 async function addCopies(dex, record, copies: number): Promise<void> {
-  if (cluster)
-    return void (await drive(() => dex.put('refreshToken', { ...record, id: dexId() }), copies, 16));
+  if (cluster) {
+    await drive(() => dex.put('refreshToken', { ...record, id: dexId() }), copies, 16);
+    return;
+  }
   const numbers = `WITH RECURSIVE n (i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < ${copies})`;
   await dex.query(`${numbers} INSERT INTO refresh_token (id, claims_user_id, ${COLUMNS})
     SELECT id || i, claims_user_id || i, ${COLUMNS} FROM refresh_token, n`);

@@ -93,12 +93,9 @@ export class Accounts {
     return this.#noteCost(await this.#stored.create(rowOf(account.email), account));
   }
 
-  /** For many accounts: `fill` gets a way to create one, and the dearest hash is sought once, at the end. */
-  async createMany(
-    fill: (create: (account: LocalAccount) => Promise<boolean>) => Promise<void>,
-  ): Promise<void> {
-    await fill((account) => this.#stored.create(rowOf(account.email), account));
-    await this.#noteCost(true);
+  /** Call `noteHighestCost` after the last. */
+  async putOneOfMany(account: LocalAccount): Promise<void> {
+    await this.#stored.put(rowOf(account.email), account);
   }
 
   async update(login: string, change: (account: LocalAccount) => LocalAccount): Promise<boolean> {
@@ -110,13 +107,17 @@ export class Accounts {
     return this.#noteCost(await this.#stored.take(rowOf(login)));
   }
 
-  async #noteCost<Outcome>(outcome: Outcome): Promise<Outcome> {
-    if (!outcome) return outcome;
+  async noteHighestCost(): Promise<void> {
     for (;;) {
       const before = await this.#storedCost.find(HIGHEST);
       let cost = MAX_COST;
       while (cost > MIN_COST && (await this.#stored.count(costTag(cost))) === 0) cost--;
-      if (await this.#storedCost.put(HIGHEST, cost, before?.version ?? null)) return outcome;
+      if (await this.#storedCost.put(HIGHEST, cost, before?.version ?? null)) return;
     }
+  }
+
+  async #noteCost<Outcome>(outcome: Outcome): Promise<Outcome> {
+    if (outcome) await this.noteHighestCost();
+    return outcome;
   }
 }

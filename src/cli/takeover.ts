@@ -4,7 +4,7 @@ import { openStore } from '../store/open.ts';
 import { Adoption, type Plan, warningsOf } from '../takeover/adoption.ts';
 import { LiveLogins } from '../takeover/dex-logins.ts';
 import { DexStore } from '../takeover/dex-store/dex-store.ts';
-import { openExisting } from '../takeover/first-start.ts';
+import { isInUse, openExisting } from '../takeover/first-start.ts';
 import { Ledger } from '../takeover/ledger.ts';
 import { surveyTokens, type TokenSurvey } from '../takeover/token-survey.ts';
 import { commandLog, loadForStore } from './store-access.ts';
@@ -16,8 +16,11 @@ interface Findings {
   tokens: TokenSurvey;
 }
 
+const ON_REQUEST = { mayDelete: true };
+
+const IN_A_DRY_RUN: Record<string, string> = { adopted: 'to adopt', deleted: 'to delete' };
+
 function* reportLines({ place, plan, tokens }: Findings, dryRun: boolean): Generator<string> {
-  const adopted = dryRun ? 'to adopt' : 'adopted';
   yield `Dex's records in ${place}:`;
   yield `  Keys: ${plan.keys.length}`;
   for (const { kid, privateJwk, until } of plan.keys.toReversed()) {
@@ -30,14 +33,15 @@ function* reportLines({ place, plan, tokens }: Findings, dryRun: boolean): Gener
     Connectors: connector,
   })) {
     yield `  ${title}: ${entries.length}`;
-    for (const { id, outcome } of entries) yield `    ${id}: ${outcome === 'adopted' ? adopted : outcome}`;
+    for (const { name, outcome } of entries)
+      yield `    ${name}: ${(dryRun && IN_A_DRY_RUN[outcome]) || outcome}`;
   }
   const leftOut = tokens.leftOut.reduce((sum, { count }) => sum + count, 0);
   yield `  Refresh tokens: ${tokens.waiting + tokens.adoptedEarlier + leftOut}`;
   yield `    ${tokens.waiting} to adopt, each at its first use`;
   if (tokens.adoptedEarlier > 0) yield `    ${tokens.adoptedEarlier} adopted earlier`;
   for (const { count, reason } of tokens.leftOut) yield `    ${count} left out: ${reason}`;
-  const warnings = [...warningsOf(plan)];
+  const warnings = [...warningsOf(plan, ON_REQUEST)];
   for (const warning of warnings) yield `warning: ${warning}`;
   const outcome = dryRun ? 'Nothing was changed' : 'The takeover is done';
   yield `${outcome}; ${counted(warnings.length, 'warning')}.`;
@@ -62,7 +66,8 @@ async function takeover(file: string, { dryRun = false }: { dryRun?: boolean }):
     const tokens = await surveyTokens(new LiveLogins(dex), { config, store: known, entries: plan.entries });
     if (!dryRun) {
       store ??= await openStore(config.storage, surroundings);
-      await new Adoption(config, dex, store).carryOut(plan);
+      await new Ledger(store).begin(await isInUse(store));
+      await new Adoption(config, dex, store).carryOut(plan, ON_REQUEST);
     }
     await printLines(reportLines({ place, plan, tokens }, dryRun));
   } finally {

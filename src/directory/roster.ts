@@ -1,5 +1,6 @@
 import { encodeSubject } from './subject.ts';
 import type { Directory } from './directory.ts';
+import { namesOf } from './identity-matching.ts';
 import { ScimSnapshot } from './scim-snapshot.ts';
 import { foldCase, keyOf, type Invitation, type ScimUser } from './tables.ts';
 import type { StoredUser } from './user.ts';
@@ -19,7 +20,9 @@ export interface RosterEntry {
 }
 
 export type ListedPerson = { entry: RosterEntry } & (
-  { kind: 'user'; user: StoredUser } | { kind: 'invitation'; invitation: Invitation } | { kind: 'scim' }
+  | { kind: 'user'; user: StoredUser }
+  | { kind: 'invitation'; invitation: Invitation }
+  | { kind: 'scim'; names: string[] }
 );
 
 const iso = (time: number): string => new Date(time).toISOString();
@@ -48,10 +51,11 @@ export function listedInvitation(invitation: Invitation): ListedPerson {
   return { kind: 'invitation', invitation, entry: { connector, email, status, createdAt: iso(createdAt) } };
 }
 
-function listedScimUser({ connectorId, userName, emails, active, createdAt }: ScimUser): ListedPerson {
+function listedScimUser(user: ScimUser): ListedPerson {
+  const { connectorId, userName, emails, active, createdAt } = user;
   const status = active ? 'provisioned' : 'deactivated';
   const known = { connector: connectorId, email: emails[0], scimUserName: userName };
-  return { kind: 'scim', entry: { ...known, status, createdAt: iso(createdAt) } };
+  return { kind: 'scim', names: namesOf(user), entry: { ...known, status, createdAt: iso(createdAt) } };
 }
 
 /** Everyone whom the directory knows: by a login, by `users add` or by SCIM. */

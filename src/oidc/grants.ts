@@ -80,11 +80,10 @@ export class Grants implements Revocable {
   }
 
   async revokeUser(connectorId: string, userId: string): Promise<string[]> {
-    // The list is only for the report, so it must not stop the revocation.
-    const waiting = await this.parts.inherited.list({ connectorId, userId }).catch(() => []);
+    const waiting = await this.#waitingAt(connectorId, userId);
     await this.revokeInherited({ connectorId, name: userId });
     const holders = await this.#revokeTagged(userTag(connectorId, userId));
-    return [...holders, ...waiting.map(({ clientId }) => clientId)];
+    return [...holders, ...waiting];
   }
 
   revokeSession(sessionId: string): Promise<string[]> {
@@ -109,10 +108,15 @@ export class Grants implements Revocable {
   /** False when the person had no refresh token for this client. */
   async revokeRefresh(connectorId: string, userId: string, clientId: string): Promise<boolean> {
     const wanted = (grant: Grant): boolean => grant.clientId === clientId && grant.chain !== undefined;
-    const waiting = await this.parts.inherited.list({ connectorId, userId });
-    const isWaiting = waiting.some((entry) => entry.clientId === clientId);
+    const isWaiting = (await this.#waitingAt(connectorId, userId)).includes(clientId);
     await this.revokeInherited({ connectorId, name: userId, clientId });
     return (await this.#revokeTagged(userTag(connectorId, userId), wanted)).length > 0 || isWaiting;
+  }
+
+  /** The clients that hold an inherited token. It is only for a report, so a fault must not stop a revocation. */
+  async #waitingAt(connectorId: string, userId: string): Promise<string[]> {
+    const waiting = await this.parts.inherited.list({ connectorId, userId }).catch(() => []);
+    return waiting.map(({ clientId }) => clientId);
   }
 
   async #revokeTagged(tag: string | undefined, wanted = (_grant: Grant) => true): Promise<string[]> {

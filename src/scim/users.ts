@@ -168,6 +168,8 @@ export class Users implements Resource<ScimUser> {
     const renamed = userName.toLowerCase() !== before.userName.toLowerCase();
     const user = await (renamed ? this.collection.claiming('userName', userName, write) : write());
     if (!user) throw notFound('User');
+    // Some IdPs rename a leaver as they deactivate them.
+    if (!user.active) await this.parts.signOut.strangers(this.connector.id, namesOf(before));
     return this.#takeEffect(user, 'updated', ignored);
   }
 

@@ -8,7 +8,7 @@ import { loadConfig } from './config/load.ts';
 import type { LoadedConfig } from './config/load.ts';
 import { createOutbound } from '../outbound/http.ts';
 import { DexStore } from '../takeover/dex-store/dex-store.ts';
-import { openServerStore } from '../takeover/first-start.ts';
+import { noteServed, openServerStore } from '../takeover/first-start.ts';
 import { Health } from '../telemetry/health.ts';
 import { createLogger } from '../telemetry/logger.ts';
 import type { LogOutput, ReloadableLogger } from '../telemetry/logger.ts';
@@ -112,6 +112,7 @@ export class Service {
     this.#stops.push(() => this.broker.close());
     await store.flush();
     await this.#listen(infrastructure, health);
+    await despiteLocks(() => noteServed(store));
 
     if (this.options.watch) {
       this.#watch = new FileWatch(() => void this.reload());

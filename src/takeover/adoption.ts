@@ -4,7 +4,7 @@ import { scheduleOf } from '../oidc/keys/rotation.ts';
 import { quote } from '../policy/quote.ts';
 import type { Store } from '../store/store.ts';
 import type { DexStore } from './dex-store/dex-store.ts';
-import { adoptEntries, type Entries, planEntries } from './entries.ts';
+import { DexEntries, type Entries, KINDS } from './entries.ts';
 import { adoptBlocks, type Identities, readIdentities } from './identities.ts';
 import { inFileOf, type TakeoverConfig } from './in-file.ts';
 import { adoptKeys, type DexKey, readKeys } from './keys.ts';
@@ -18,54 +18,57 @@ export interface Plan {
 }
 
 export class Adoption {
-  readonly #parts: Parameters<typeof planEntries>[0];
+  readonly #ledger: Ledger;
+  readonly #entries: DexEntries;
 
   constructor(
     private readonly config: TakeoverConfig,
-    dex: DexStore,
-    store: Store,
+    private readonly dex: DexStore,
+    private readonly store: Store,
   ) {
+    const ledger = (this.#ledger = new Ledger(store));
     const accounts = new Accounts(config.staticPasswords, store);
-    this.#parts = { dex, store, accounts, inFile: inFileOf(config), ledger: new Ledger(store) };
+    this.#entries = new DexEntries({ dex, store, accounts, inFile: inFileOf(config), ledger });
   }
 
   /** Only reads. */
   async plan(): Promise<Plan> {
-    const { dex } = this.#parts;
     return {
-      keys: await readKeys(dex),
-      identities: await readIdentities(dex, Date.now()),
-      entries: await planEntries(this.#parts),
+      keys: await readKeys(this.dex),
+      identities: await readIdentities(this.dex, this.#ledger, Date.now()),
+      entries: await this.#entries.plan(),
     };
   }
 
-  async carryOut({ keys, entries, identities }: Plan): Promise<void> {
-    const { store, ledger } = this.#parts;
-    const now = Date.now();
-    await ledger.begin(now);
-    await adoptKeys(keys, { store, ledger, schedule: scheduleOf(this.config), now });
+  /** After `Ledger.begin`. */
+  async carryOut({ keys, entries, identities }: Plan, options: { mayDelete: boolean }): Promise<void> {
+    const [store, ledger] = [this.store, this.#ledger];
+    await adoptKeys(keys, { store, ledger, schedule: scheduleOf(this.config), now: Date.now() });
     await adoptBlocks(identities.blocked, new Directory(store, Date.now), ledger);
-    await adoptEntries(entries, this.#parts);
+    await this.#entries.adopt(entries, options);
     await ledger.amend(() => ({ finished: true, closed: undefined }));
     await store.flush();
   }
 }
 
 /** Whatever does not go on as it did under Dex. */
-export function* warningsOf({ entries, identities }: Plan): Generator<string> {
-  for (const kind of ['client', 'password', 'connector'] as const) {
-    for (const entry of entries[kind]) {
-      if (entry.outcome === 'left out') yield `the ${kind} ${quote(entry.id)} is left out: ${entry.reason}`;
+export function* warningsOf(
+  { entries, identities }: Plan,
+  { mayDelete }: { mayDelete: boolean },
+): Generator<string> {
+  for (const kind of KINDS) {
+    for (const { name, outcome, reason } of entries[kind]) {
+      const entry = `the ${kind} ${quote(name)}`;
+      if (outcome === 'deleted' && !mayDelete) {
+        yield `${entry} still works here, though at Dex ${reason ?? 'it was deleted'}; "narthex takeover" deletes it`;
+      } else if (reason) yield `${entry} is left out: ${reason}`;
     }
   }
   for (const { userId, connectorId } of identities.blocked) {
     const who = `${quote(userId)} of connector ${quote(connectorId)}`;
     yield `Dex has blocked ${who}, who is disabled here until "narthex users enable"`;
   }
-  for (const { name, damaged } of identities.damaged) {
-    yield `what Dex keeps of the user ${quote(name)} is left out, with any block: ${damaged}`;
-  }
   if (identities.enrolled > 0) {
-    yield `second factors are left out: ${identities.enrolled} of Dex's users will enrol again at their next login`;
+    yield `second factors are left out: ${identities.enrolled} of Dex's users must enrol again`;
   }
 }

@@ -1,38 +1,33 @@
 import { messageOf } from '../../connectors/failure.ts';
-import { type Accounts, loginKey } from '../accounts/accounts.ts';
-import type { LocalAccount } from '../accounts/config.ts';
-import { storedAccountOf } from '../accounts/stored-account.ts';
-import { LOCAL_CONNECTOR } from '../catalog/connector-config.ts';
-import {
-  clientOf,
-  connectorOf,
-  MAX_ID_LENGTH,
-  mayBeStored,
-  storedClients,
-  storedConnectors,
-} from '../catalog/stored-entries.ts';
-import type { StoredClient, StoredConnector } from '../catalog/stored-entries.ts';
+import type { Accounts } from '../accounts/accounts.ts';
+import { MAX_ID_LENGTH, mayBeStored } from '../catalog/stored-entries.ts';
 import { hashSecret } from '../store/secrets.ts';
 import type { Store } from '../store/store.ts';
 import type { DexStore } from './dex-store/dex-store.ts';
-import type { DexRecord } from './dex-store/records.ts';
+import type { Damaged, DexRecord } from './dex-store/records.ts';
+import { type EntryKind, entryKinds, type Kind, type Rows } from './entry-kinds.ts';
 import type { InFile } from './in-file.ts';
-import { keysIn, type Ledger } from './ledger.ts';
+import type { Ledger } from './ledger.ts';
 
-type EntryKind = 'client' | 'password' | 'connector';
-
-interface Rows {
-  client: StoredClient;
-  password: LocalAccount;
-  connector: StoredConnector;
+/**
+ * - `adopted`: new at Dex, or changed there and not here.
+ * - `adopted earlier`: whatever has become of it here since.
+ * - `left out`: Dex's record is not used, for `reason`.
+ * - `deleted`: ours is still as it was adopted, and Dex's is gone, or is left out for `reason`.
+ */
+export interface Entry<Of extends Kind = Kind> {
+  name: string;
+  outcome: 'adopted' | 'adopted earlier' | 'left out' | 'deleted';
+  reason?: string;
+  /** What Dex's record is as a row of ours, if it can be one. */
+  row?: Rows[Of];
+  /** Of the row that the ledger had when the plan was made. */
+  seenHash?: string;
 }
 
-/** One of Dex's entries: the row that it becomes, or why it is left out. */
-export type Entry<Of extends EntryKind = EntryKind> = { id: string } & (
-  { outcome: 'adopted' | 'adopted earlier'; row: Rows[Of] } | { outcome: 'left out'; reason: string }
-);
+export type Entries = { [Of in Kind]: Entry<Of>[] };
 
-export type Entries = { [Of in EntryKind]: Entry<Of>[] };
+export const KINDS = ['client', 'password', 'connector'] as const;
 
 interface Parts {
   dex: DexStore;
@@ -44,102 +39,106 @@ interface Parts {
 
 const WRITES_AT_ONCE = 25;
 
-const ledgerKey = (kind: EntryKind, id: string): string =>
-  `${kind}:${hashSecret(kind === 'password' ? loginKey(id) : id)}`;
+const HIDDEN = {
+  outcome: 'left out',
+  reason: 'the config file has one of this name, which hides it',
+} as const;
 
-function clientRow(client: DexRecord<'client'>, { authenticators }: InFile): StoredClient {
-  const { id, secret, name, trustedPeers, allowedConnectors } = client;
-  const { mfaChain, postLogoutRedirectURIs, ssoSharedWith } = client;
-  const missing = mfaChain?.find((authenticator) => !authenticators.has(authenticator));
-  if (missing !== undefined)
-    throw new Error(`its mfaChain names "${missing}", which mfa.authenticators lacks`);
-  const row = {
-    id,
-    secret,
-    name,
-    public: client.public,
-    redirectUris: client.redirectURIs,
-    logoUrl: client.logoURL,
-    trustedPeers,
-    allowedConnectors,
-    otherKeys: {
-      ...(mfaChain && { mfaChain }),
-      ...(postLogoutRedirectURIs && { postLogoutRedirectURIs }),
-      ...(ssoSharedWith && { ssoSharedWith }),
-      ...(client.backchannelLogoutURI && { backchannelLogoutURI: client.backchannelLogoutURI }),
-      ...(client.refreshTokenLifetime && { refreshTokenLifetime: client.refreshTokenLifetime }),
-    },
-  };
-  clientOf(row);
-  return row;
+const hashOf = (row: object): string => hashSecret(JSON.stringify(row));
+const ledgerKey = (kind: Kind, name: string): string => `${kind}:${hashSecret(name)}`;
+
+function rowOf<Of extends Kind>(
+  kind: EntryKind<Of>,
+  name: string,
+  record: DexRecord<Kind> | Damaged,
+): Rows[Of] {
+  if ('damaged' in record) throw new Error(record.damaged);
+  if (!mayBeStored(name)) throw new Error(`its name is longer than ${MAX_ID_LENGTH} characters`);
+  const [unknown] = record.unknownFields;
+  if (unknown) throw new Error(`Narthex does not know its field ${unknown}, which may restrict it`);
+  return kind.rowOf(record as DexRecord<Of>);
 }
 
-function connectorRow({ id, type, name, config, grantTypes }: DexRecord<'connector'>): StoredConnector {
-  if (id === LOCAL_CONNECTOR) throw new Error('this id is kept for local accounts; set enablePasswordDB');
-  const row = { id, type, name: name || id, config: config || '{}', grantTypes };
-  connectorOf(row);
-  return row;
+/** Compares the hashes of Dex's row, of ours, and of Dex's when we last looked. A change made here wins. */
+function outcomeOf(theirs: string, ours?: string, seen?: string): Pick<Entry, 'outcome' | 'reason'> {
+  if (theirs === seen || (seen && !ours)) return { outcome: 'adopted earlier' };
+  if (ours === seen || ours === theirs) return { outcome: 'adopted' };
+  return { outcome: 'left out', reason: 'one of this name was made or changed here, and stays' };
 }
 
-/** Reads Dex's clients, passwords and connectors, and holds each to the rules of our own. Writes nothing. */
-export async function planEntries({ dex, inFile, store, accounts, ledger }: Parts): Promise<Entries> {
-  const earlier = await keysIn(ledger.entries);
-  const madeHere = {
-    client: await keysIn(storedClients(store)),
-    connector: await keysIn(storedConnectors(store)),
-    password: new Set((await accounts.all()).map(({ email }) => loginKey(email))),
-  };
+/** Dex's clients, passwords and connectors. They may change at Dex while it still runs, or after going back to it. */
+export class DexEntries {
+  readonly #kinds: ReturnType<typeof entryKinds>;
 
-  async function plan<Of extends EntryKind>(
-    kind: Of,
-    rowOf: (record: DexRecord<Of>) => Rows[Of],
-  ): Promise<Entry<Of>[]> {
-    const entries: Entry<Of>[] = [];
-    for await (const record of dex.all<EntryKind>(kind)) {
-      const id = 'damaged' in record ? record.name : 'email' in record ? record.email : record.id;
-      const key = kind === 'password' ? loginKey(id) : id;
+  constructor(private readonly parts: Parts) {
+    this.#kinds = entryKinds(parts.store, parts.accounts, parts.inFile);
+  }
+
+  /** Only reads. */
+  async plan(): Promise<Entries> {
+    return {
+      client: await this.#plan('client'),
+      password: await this.#plan('password'),
+      connector: await this.#plan('connector'),
+    };
+  }
+
+  /** Replicas may do this at once, and after a crash it can be done again. */
+  async adopt(entries: Entries, { mayDelete }: { mayDelete: boolean }): Promise<void> {
+    const adoptAll = async <Of extends Kind>(kind: Of): Promise<void> => {
+      const due: Entry<Of>[] = entries[kind].filter(({ outcome, row, seenHash }) =>
+        outcome === 'deleted' ? mayDelete : row && hashOf(row) !== seenHash,
+      );
+      while (due.length > 0)
+        await Promise.all(due.splice(-WRITES_AT_ONCE).map((entry) => this.#adopt(kind, entry)));
+    };
+    for (const kind of KINDS) await adoptAll(kind);
+    if (entries.password.length > 0) await this.parts.accounts.noteHighestCost();
+  }
+
+  async #plan<Of extends Kind>(of: Of): Promise<Entry<Of>[]> {
+    const { dex, inFile, ledger } = this.parts;
+    const kind: EntryKind<Of> = this.#kinds[of];
+    // The ledger is written last and read first, so it names no row that we then fail to see.
+    const [seen, ours] = [new Map<string, string>(), new Map<string, string>()];
+    for await (const { value } of ledger.entries.scan(of)) seen.set(value.name, value.hash);
+    for await (const [name, row] of kind.stored()) if (!inFile[of].has(name)) ours.set(name, hashOf(row));
+    const isAsAdopted = (name: string): boolean => seen.has(name) && seen.get(name) === ours.get(name);
+
+    const entries = new Map<string, Entry<Of>>();
+    for await (const record of dex.all<Kind>(of)) {
+      const name = kind.nameOf(
+        'damaged' in record ? record.name : 'email' in record ? record.email : record.id,
+      );
+      const seenHash = seen.get(name);
       try {
-        if ('damaged' in record) throw new Error(record.damaged);
-        if (inFile[kind].has(key)) throw new Error('the config file has one of this name, which hides it');
-        if (!mayBeStored(id)) throw new Error(`its name is longer than ${MAX_ID_LENGTH} characters`);
-        const [unknown] = record.unknownFields;
-        if (unknown) throw new Error(`Narthex does not know its field ${unknown}, which may restrict it`);
-        const isEarlier = earlier.has(ledgerKey(kind, id));
-        if (!isEarlier && madeHere[kind].has(key)) throw new Error('one of this name is stored here already');
-        const row = rowOf(record as DexRecord<Of>);
-        entries.push({ id, outcome: isEarlier ? 'adopted earlier' : 'adopted', row });
+        const row = rowOf(kind, name, record);
+        const outcome = inFile[of].has(name) ? HIDDEN : outcomeOf(hashOf(row), ours.get(name), seenHash);
+        entries.set(name, { name, seenHash, row, ...outcome });
       } catch (error) {
-        entries.push({ id, outcome: 'left out', reason: messageOf(error).replaceAll('\n', '; ') });
+        const reason = messageOf(error).replaceAll('\n', '; ');
+        entries.set(name, { name, seenHash, reason, outcome: isAsAdopted(name) ? 'deleted' : 'left out' });
       }
     }
-    return entries;
-  }
-
-  return {
-    client: await plan('client', (client) => clientRow(client, inFile)),
-    password: await plan('password', ({ unknownFields: _unknown, ...password }) => storedAccountOf(password)),
-    connector: await plan('connector', connectorRow),
-  };
-}
-
-/** Replicas may do this at once, and after a crash it can be done again. */
-export async function adoptEntries(entries: Entries, { store, accounts, ledger }: Parts): Promise<void> {
-  async function adopt<Of extends EntryKind>(
-    kind: Of,
-    create: (row: Rows[Of]) => Promise<unknown>,
-  ): Promise<void> {
-    const due = entries[kind].flatMap((entry) => (entry.outcome === 'adopted' ? entry : []));
-    for (let from = 0; from < due.length; from += WRITES_AT_ONCE) {
-      const batch = due.slice(from, from + WRITES_AT_ONCE).map(async ({ id, row }) => {
-        // Another replica may be ahead and serving, and this one deleted since we made the plan.
-        if (await ledger.entries.get(ledgerKey(kind, id))) return;
-        await create(row);
-        await ledger.entries.put(ledgerKey(kind, id), true);
-      });
-      await Promise.all(batch);
+    for (const [name, seenHash] of seen) {
+      if (!entries.has(name) && isAsAdopted(name)) entries.set(name, { name, seenHash, outcome: 'deleted' });
     }
+    return [...entries.values()];
   }
-  await adopt('connector', (row) => storedConnectors(store).create(row.id, row));
-  await adopt('client', (row) => storedClients(store).create(row.id, row));
-  await accounts.createMany((create) => adopt('password', create));
+
+  async #adopt<Of extends Kind>(of: Of, { name, outcome, row, seenHash }: Entry<Of>): Promise<void> {
+    const { entries } = this.parts.ledger;
+    const kind: EntryKind<Of> = this.#kinds[of];
+    const key = ledgerKey(of, name);
+    // Another replica may be ahead and serving, and this entry deleted here since we made the plan.
+    if ((await entries.get(key))?.hash !== seenHash) return;
+    if (!row) {
+      await kind.remove(name);
+      await entries.take(key);
+      return;
+    }
+    if (outcome === 'adopted') await kind.put(row);
+    // Also for one that ours keeps out, which must not take its place once ours is gone.
+    await entries.put(key, { kind: of, name, hash: hashOf(row) });
+  }
 }

@@ -5,6 +5,7 @@ import { openStore } from '../store/open.ts';
 import type { Store } from '../store/store.ts';
 import { Adoption, warningsOf } from './adoption.ts';
 import type { DexStore } from './dex-store/dex-store.ts';
+import { KINDS } from './entries.ts';
 import type { TakeoverConfig } from './in-file.ts';
 import { readKeys } from './keys.ts';
 import { Ledger } from './ledger.ts';
@@ -16,7 +17,14 @@ interface Parts {
 }
 
 /** Every broker makes its cookie key first. Unlike the signing keys, no repair deletes that. */
-const hasServed = async (store: Store): Promise<boolean> => (await store.count('secrets')) > 0;
+const hasCookieKey = async (store: Store): Promise<boolean> => (await store.count('secrets')) > 0;
+
+export async function isInUse(store: Store): Promise<boolean> {
+  // In this order: a replica that is ahead of us records the takeover before it makes that key.
+  const hasKey = await hasCookieKey(store);
+  const takeover = await new Ledger(store).takeover();
+  return takeover ? takeover.served === true : hasKey;
+}
 
 /** Undefined where Narthex has not made its store yet. */
 export function openExisting(
@@ -40,33 +48,44 @@ async function findRecords(
     return { place: await dex.place() };
   } catch (error) {
     const existing = await openExisting(storage, parts);
-    if (!existing || !(await hasServed(existing).finally(() => existing.close()))) throw error;
+    if (!existing || !(await isInUse(existing).finally(() => existing.close()))) throw error;
     log.warn("Dex's records cannot be read", { detail: messageOf(error) });
     return undefined;
   }
 }
 
-async function adoptIfDue(config: TakeoverConfig, store: Store, place: string, parts: Parts): Promise<void> {
-  const { dex, log } = parts;
-  // In this order: a replica that is ahead of us records the takeover before it serves.
-  const served = await hasServed(store);
-  const takeover = await new Ledger(store).takeover();
-  if (takeover?.finished && !takeover.closed) return;
-  if (takeover ? takeover.closed : served) {
+async function adopt(
+  config: TakeoverConfig,
+  store: Store,
+  place: string,
+  { dex, log }: Parts,
+): Promise<void> {
+  const ledger = new Ledger(store);
+  const inUse = await isInUse(store);
+  const takeover = await ledger.takeover();
+  if (takeover ? takeover.closed || takeover.carried : inUse) {
     log.warn(`this store was in use before, so Dex's records are not adopted; see "narthex takeover"`, {
       place,
     });
     return;
   }
+  await ledger.begin(inUse);
   const adoption = new Adoption(config, dex, store);
-  const plan = await adoption.plan();
-  await adoption.carryOut(plan);
-  for (const detail of warningsOf(plan)) log.warn('takeover warning', { detail });
-  const { client, password, connector } = plan.entries;
-  const [clients, passwords, connectors] = [client, password, connector].map(
-    (entries) => entries.filter(({ outcome }) => outcome !== 'left out').length,
-  );
-  log.info('took over from Dex', { place, keys: plan.keys.length, clients, passwords, connectors });
+  // An operator who clears Dex's records away, one kind after another, must not lose ours with them.
+  const options = { mayDelete: !inUse };
+  try {
+    const plan = await adoption.plan();
+    await adoption.carryOut(plan, options);
+    for (const detail of warningsOf(plan, options)) log.warn('takeover warning', { detail });
+    const [clients, passwords, connectors] = KINDS.map(
+      (kind) => plan.entries[kind].filter(({ outcome }) => outcome.startsWith('adopted')).length,
+    );
+    if (!inUse)
+      log.info('took over from Dex', { place, keys: plan.keys.length, clients, passwords, connectors });
+  } catch (error) {
+    if (!inUse) throw error;
+    log.warn("Dex's records cannot be read", { detail: messageOf(error) });
+  }
 }
 
 async function closeIfDue(store: Store, log: Logger): Promise<void> {
@@ -77,7 +96,7 @@ async function closeIfDue(store: Store, log: Logger): Promise<void> {
   log.info("Dex's records are gone, and will not be read again");
 }
 
-/** Opens the store for a server, and adopts Dex's records if it finds them and none of ours. */
+/** Opens the store for a server, and adopts Dex's records if it finds them and none of ours, or has done so before. */
 export async function openServerStore(
   config: TakeoverConfig & { storage: StorageConfig },
   parts: Parts,
@@ -87,7 +106,7 @@ export async function openServerStore(
   try {
     const found = await findRecords(config.storage, parts);
     store = await openStore(config.storage, { log, env });
-    if (found) await (found.place ? adoptIfDue(config, store, found.place, parts) : closeIfDue(store, log));
+    if (found) await (found.place ? adopt(config, store, found.place, parts) : closeIfDue(store, log));
     return store;
   } catch (error) {
     await Promise.allSettled([store?.close()]);
@@ -95,4 +114,10 @@ export async function openServerStore(
   } finally {
     await dex.close();
   }
+}
+
+/** For a server that listens. */
+export async function noteServed(store: Store): Promise<void> {
+  await new Ledger(store).amend(() => ({ served: true }));
+  await store.flush();
 }

@@ -45,16 +45,17 @@ interface Parts {
   now: number;
 }
 
-/** Adds the keys that we have not seen before. Dex's signing key signs only in a store that never had one. */
+/** Adds the keys that we have not seen before. Dex's signing key signs only in a store that has never served. */
 export async function adoptKeys(keys: DexKey[], { store, ledger, schedule, now }: Parts): Promise<void> {
   const takeover = await ledger.takeover();
   const unseen = keys.filter(({ kid }) => !takeover?.keyIds.includes(kid));
   if (unseen.length === 0) return;
   const { periodMs, tokenMs, cacheMs } = schedule;
+  const maySign = !takeover?.served && keys.some(({ privateJwk }) => privateJwk);
 
-  await amendRing(store, (ring) => {
-    const maySign = ring.length === 0 && !takeover?.finished;
-    const added = unseen
+  await amendRing(store, (stored) => {
+    const ring = maySign ? [] : stored;
+    const added = (maySign ? keys : unseen)
       .filter(({ kid }) => !ring.some((key) => key.kid === kid))
       .map(({ until, privateJwk, ...key }): StoredKey => {
         const inherited = { ...key, tokenMs, cacheMs, inherited: true } as const;

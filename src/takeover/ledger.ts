@@ -6,7 +6,8 @@ import type { Store } from '../store/store.ts';
 import { Table } from '../store/table.ts';
 
 export interface Takeover {
-  startedAt: number;
+  /** A server has listened on this store. Before that, nothing here is in use, and Dex's state may replace it. */
+  served?: true;
   /** The keys and the entries are all adopted. Until then, no replica serves. */
   finished?: true;
   /** The keys of Dex's that we have seen. One that an operator has removed since must not come back. */
@@ -42,8 +43,10 @@ export function marksAgainst({ connectorId, userId, clientId, email }: Holder): 
 
 /** What we keep about Dex's records, since we never change them. None of it expires, as they do not. */
 export class Ledger {
-  /** The clients, passwords and connectors that were adopted once. One that is deleted here stays deleted. */
-  readonly entries: Table<true>;
+  /** Dex's clients, passwords and connectors as we last saw them. One that is deleted here stays deleted. */
+  readonly entries: Table<{ kind: string; name: string; hash: string }>;
+  /** Dex's blocks that were adopted. One that is lifted here stays lifted. */
+  readonly blocks: Table<true>;
   /** By the id of a token's grant: a hash of the `sealKey` of the one grant that the token may become. */
   readonly tokens: Table<string>;
   readonly marks: Table<true>;
@@ -51,7 +54,8 @@ export class Ledger {
 
   constructor(store: Store) {
     this.#takeover = new Table(store, 'takeover');
-    this.entries = new Table(store, 'dex-adopted-entries');
+    this.entries = new Table(store, 'dex-adopted-entries', { tags: ({ kind }) => [kind] });
+    this.blocks = new Table(store, 'dex-adopted-blocks');
     this.tokens = new Table(store, 'dex-adopted-tokens');
     this.marks = new Table(store, 'dex-revocations');
   }
@@ -60,12 +64,16 @@ export class Ledger {
     return this.#takeover.get(TAKEOVER);
   }
 
-  async begin(startedAt: number): Promise<void> {
-    await this.#takeover.create(TAKEOVER, { startedAt, keyIds: [] });
+  /** `served` is whether the store was in use already. */
+  async begin(served: boolean): Promise<void> {
+    await this.#takeover.create(TAKEOVER, { keyIds: [], served: served || undefined });
   }
 
   async amend(change: (takeover: Takeover) => Partial<Takeover>): Promise<void> {
-    await this.#takeover.update(TAKEOVER, (takeover) => takeover && { ...takeover, ...change(takeover) });
+    await this.#takeover.update(TAKEOVER, (takeover) => {
+      const next = takeover && { ...takeover, ...change(takeover) };
+      return JSON.stringify(next) === JSON.stringify(takeover) ? undefined : next;
+    });
   }
 
   /** Holds whatever a token's date, so that no difference between Dex's clock and ours can matter. */

@@ -35,6 +35,8 @@ export function requireLiveAtDex(login: DexLogin, { inFile, expiry, now }: Circu
   if (!login.isCurrent)
     throw invalidGrant('dex_token_revoked', 'Dex had revoked it, or a later login replaced it');
   if (endOf(expiry, login) <= now) throw invalidGrant('refresh_expired', 'the refresh token has expired');
+  if (userId === '')
+    throw invalidGrant('account_removed', 'its account has no userID, and gets another sub here');
   if (!stored.client && !inFile.client.has(clientId)) {
     throw invalidGrant('client_removed', `the client "${clientId}" is gone`);
   }

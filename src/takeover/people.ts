@@ -14,7 +14,7 @@ export async function peopleAtDex(
 ): Promise<{ connectorId: string; identity: Identity }[]> {
   const people = new Map<string, { connectorId: string; identity: Identity }>();
   for await (const login of (await dexLoginsOf(store, dex))?.all() ?? []) {
-    if ('damaged' in login) continue;
+    if ('damaged' in login || login.userId === '') continue;
     const sub = encodeSubject(login);
     if (text === sub || text === login.userId || foldCase(text) === foldCase(login.claims.email)) {
       people.set(sub, { connectorId: login.connectorId, identity: identityOf(login) });

@@ -5,10 +5,13 @@ import { decodeSubject } from '../directory/subject.ts';
 import type { Grant } from '../oidc/grant.ts';
 import { scheduleOf } from '../oidc/keys/rotation.ts';
 import type { Predecessor } from '../oidc/predecessor.ts';
+import type { Store } from '../store/store.ts';
+import type { DexStore } from './dex-store/dex-store.ts';
 import { inFileOf, type TakeoverConfig } from './in-file.ts';
 import { adoptKeys, readKeys } from './keys.ts';
 import { Ledger } from './ledger.ts';
 import { DexRefreshTokens, type RefreshParts } from './refresh-tokens.ts';
+import { dexLoginsOf } from './waiting-logins.ts';
 
 /**
  * Dex's access token is an ID token with an `at_hash` of nothing. So this leaves out only the ID tokens that
@@ -25,12 +28,14 @@ const accessTokenClaims = z.object({
   email: z.string().default(''),
 });
 
-async function grantOfAccessToken(ledger: Ledger, claims: unknown): Promise<Grant | undefined> {
+async function grantOfAccessToken(store: Store, dex: DexStore, claims: unknown): Promise<Grant | undefined> {
   const token = accessTokenClaims.safeParse(claims).data;
   const person = token && decodeSubject(token.sub);
   if (!token || !person) return undefined;
   const clientId = token.azp ?? String(token.aud);
-  if (await ledger.isRevoked({ ...person, clientId, email: token.email })) return undefined;
+  // Someone who has no record here may have been revoked by their address.
+  const email = token.email || (await (await dexLoginsOf(store, dex))?.of(person))?.[0]?.claims.email;
+  if (await new Ledger(store).isRevoked({ ...person, clientId, email: email ?? '' })) return undefined;
   return { id: token.at_hash, ...person, clientId, scopes: [], createdAt: token.iat * 1000, inherited: {} };
 }
 
@@ -44,10 +49,10 @@ export function dexAsPredecessor(
   const refreshTokens = new DexRefreshTokens({ ...parts, expiry: config.expiry, inFile: inFileOf(config) });
   return {
     findRefreshToken: (token, redeemer) => refreshTokens.find(token, redeemer),
-    grantOfAccessToken: (claims) => grantOfAccessToken(ledger, claims),
+    grantOfAccessToken: (claims) => grantOfAccessToken(store, dex, claims),
     async followKeys() {
       const takeover = await ledger.takeover();
-      if (!takeover?.finished || takeover.carried || takeover.closed) return;
+      if (!takeover?.served || takeover.carried || takeover.closed) return;
       try {
         await adoptKeys(await readKeys(dex), { store, ledger, schedule: scheduleOf(config), now: now() });
       } catch (error) {

@@ -7,7 +7,6 @@ import type { UpstreamTokens } from '../login/upstream-tokens.ts';
 import type { OidcConfig } from '../oidc/config.ts';
 import type { Grant } from '../oidc/grant.ts';
 import type { Grants } from '../oidc/grants.ts';
-import { outlastingTokens } from '../oidc/refresh/chain.ts';
 import { invalidGrant } from '../oidc/refusals.ts';
 import { NEVER } from '../store/backend.ts';
 import { hashSecret, randomSecret, sameSecret } from '../store/secrets.ts';
@@ -104,10 +103,14 @@ export class DexRefreshTokens {
   }
 
   async #grantOf(login: DexLogin, token: string, sealKey: string): Promise<Grant> {
-    const { expiry, catalog, now } = this.parts;
+    const { catalog, now } = this.parts;
     const { clientId, connectorId, userId, createdAt, lastUsedAt } = login;
     const upstream = await catalog.upstream(connectorId);
     if (!upstream) throw invalidGrant('connector_removed', `the connector "${connectorId}" is gone`);
+    // Here and not at the refresh, whose verdict would be final: the password may yet be adopted.
+    if ((await upstream.connector.hasUser?.(userId)) === false) {
+      throw invalidGrant('account_removed', 'its password is not adopted');
+    }
     const authentication: Authentication = {
       ...signInOf(login, upstream),
       connectorId,
@@ -117,7 +120,8 @@ export class DexRefreshTokens {
       offline: true,
     };
     const hash = hashSecret(token);
-    const grant: Grant = {
+    // It has no expiry yet, since Dex may go on using the token.
+    return {
       id: grantIdOf(login.id),
       clientId,
       connectorId,
@@ -130,7 +134,6 @@ export class DexRefreshTokens {
       chain: { hash, sealKey, spent: [], usedAt: lastUsedAt },
       inherited: { tokenHash: hash, pending: stateOf(login, token) },
     };
-    return outlastingTokens(expiry, grant, now());
   }
 
   /** Tokens that have the same data at Dex find the same row, where the upstream's token has one owner. */
@@ -146,7 +149,7 @@ export class DexRefreshTokens {
       const inheritedUntil = Math.min(Math.max(...ends), NEVER);
       // The upstream's token may be from a login at a client that did not ask for groups.
       const signIn = { identity: { ...identity, groupsDoubt: GROUPS_UNREAD }, authTime, refresh };
-      await upstreamTokens.table.create(id, { owner, signIn, expiresAt: grant.expiresAt, inheritedUntil });
+      await upstreamTokens.table.create(id, { owner, signIn, expiresAt: inheritedUntil, inheritedUntil });
     } else if (!(await upstreamTokens.table.find(id))) return grant;
     return { ...grant, authentication: { ...authentication, refresh: {}, sharedUpstream: id } };
   }

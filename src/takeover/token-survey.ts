@@ -27,12 +27,11 @@ export async function surveyTokens(
   const ledger = new Ledger(store);
   const [adopted, marks] = [await keysIn(ledger.tokens), await keysIn(ledger.marks)];
   const inFile = inFileOf(config);
-  const kept = <Row>(ofKind: ({ id: string; row: Row } | { reason: string })[]): Row[] =>
-    ofKind.flatMap((entry) => ('row' in entry ? [entry.row] : []));
+  const kept = <Row>(ofKind: { row?: Row }[]): Row[] => ofKind.flatMap(({ row }) => (row ? [row] : []));
   const clients = new Set([...inFile.client, ...kept(entries.client).map(({ id }) => id)]);
   const connectors = new Map([
-    ...inFile.connector,
     ...kept(entries.connector).map((row) => [row.id, connectorOf(row)] as const),
+    ...inFile.connector,
   ]);
   const accounts = new Set([
     ...inFile.password.keys(),

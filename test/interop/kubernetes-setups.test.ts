@@ -2,7 +2,6 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterEach, describe, expect, test, vi } from 'vitest';
 import { parse } from 'yaml';
-import { KubernetesApi } from '../../src/store/kubernetes/api.ts';
 import { DEFINITION } from '../../src/store/kubernetes/definition.ts';
 import { Table } from '../../src/store/table.ts';
 import { asFiles } from '../grpc/support.ts';
@@ -31,12 +30,8 @@ afterEach(() => void vi.useRealTimers());
 
 // These come first, while the cluster has no CRD.
 describe('without the CRD', () => {
-  test('a reader finds no objects, and a command creates nothing', async () => {
+  test('a command creates nothing', async () => {
     const { config } = await cluster.namespace();
-    const api = new KubernetesApi(config, {});
-    expect(await api.get('passwords', 'someone')).toBeUndefined();
-    expect(await api.list('passwords').next()).toMatchObject({ done: true });
-    await api.close();
     await expect(connect(config, { mustExist: true })).rejects.toMatchObject(unavailable('store_missing'));
     expect((await cluster.admin('GET', CRDS)).body.items).toEqual([]);
   });

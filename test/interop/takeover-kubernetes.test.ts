@@ -31,4 +31,19 @@ test("Dex's CRDs, with no object in this namespace, are nothing to take over", a
   expect(await broker.tryRefresh((await dex.localLogin('root')).token)).toBe('refresh_unknown');
 });
 
+test("a proxy's 404 is a fault, at the start and for a token, and not an absence", async () => {
+  const { dex, start } = await dexSite(kubernetesDex(cluster));
+  const [front, { token }] = [await cluster.front(), await dex.localLogin('root')];
+  const storage = { type: 'kubernetes', config: dex.configWith({ cluster: front.cluster }) };
+  const hide = (paths) =>
+    (front.intercept = ({ url }) => paths.test(url.pathname) && { status: 404, body: 'not found' });
+  hide(/^\/apis(\/dex.coreos.com\/v1)?$/);
+  await expect(start({ storage })).rejects.toThrow('404');
+  hide(/refreshtokens/);
+  const broker = await start({ storage });
+  expect((await broker.app.refresh(token)).status).toBe(503);
+  front.intercept = undefined;
+  expect(await broker.tryRefresh(token)).toBe('ok');
+});
+
 describeTakeover('Kubernetes', () => kubernetesDex(cluster));

@@ -38,6 +38,7 @@ describe("Dex's entries", () => {
     const identity = (name, more) =>
       dex.put('userIdentity', { userID: `id-${name}`, connectorID: 'corp', ...more });
     await identity('blocked', { blockedUntil: new Date(Date.now() + HOUR) });
+    await identity('torn', { blockedUntil: 'soon' });
     await identity('free', {
       blockedUntil: new Date(Date.now() - HOUR),
       mfaSecrets: { phone: { secret: 's' } },
@@ -54,6 +55,7 @@ describe("Dex's entries", () => {
         /connector "strict" is left out: .*allowedPlanets/,
         /connector "keystone" is left out: there is no such connector type/,
         /blocked "id-blocked" of connector "corp"/,
+        /blocked "id-torn"/,
         /second factors are left out: 1 of/,
       ].map((pattern) => expect.stringMatching(pattern)),
     );
@@ -95,7 +97,7 @@ describe("Dex's entries", () => {
       `DELETE FROM narthex_rows WHERE collection IN ('secrets', 'dex-adopted-entries') OR key = 'c1000'`,
     );
     await dex.query(
-      `UPDATE narthex_rows SET value = replace(value, ',"finished":true', '') WHERE key = 'dex'`,
+      `UPDATE narthex_rows SET value = json_remove(value, '$.finished', '$.served') WHERE key = 'dex'`,
     );
     const second = await start();
     expect(

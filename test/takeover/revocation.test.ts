@@ -67,6 +67,22 @@ describe('what was ended here stays ended, before its first use:', () => {
     expect([await left.outcome(), await stayed.outcome()]).toEqual([DEAD, ALIVE]);
   });
 
+  test('a user whom SCIM renamed as it deactivated them, with an access token that has no email', async () => {
+    const { token, sub } = await dex.loginAt(idp, person('ren'));
+    const pusher = scimClient(broker.issuer);
+    const value = { active: false, userName: 'left-2026' };
+    await pusher.patch(await pusher.createUser('ren@example.com'), { op: 'replace', value });
+    const { status } = await broker.app.userinfo(await dex.sign(broker.issuer, { sub }));
+    expect([status, await broker.tryRefresh(token)]).toEqual(DEAD);
+  });
+
+  test('a user whom an operator names by the id that SCIM pushed', async () => {
+    const login = await tokensOf(dex.loginAt(idp, person('ext')));
+    await scimClient(broker.issuer).createUser('e123456', { externalId: 'id-ext' });
+    await users('revoke', 'id-ext');
+    expect(await login.outcome()).toEqual(DEAD);
+  });
+
   test("one client's token, revoked over gRPC, where it is listed until then", async () => {
     const user = person('gus');
     const [atApp, atWiki] = [
@@ -131,4 +147,16 @@ test("an adopted login that is revoked does not fall back on Dex's token", async
     'refresh_unknown',
     'dex_token_spent',
   ]);
+});
+
+test("a fault in Dex's records stops no revocation of ours", async () => {
+  const [first, second] = await Promise.all(['fen', 'fox'].map((name) => dex.loginAt(idp, person(name))));
+  const replies = await Promise.all([first, second].map(({ token }) => broker.app.refresh(token)));
+  await dex.query('ALTER TABLE offline_session RENAME TO elsewhere');
+  expect(await dexClient(port).RevokeRefresh({ userId: first.sub, clientId: 'app' })).toEqual({
+    notFound: false,
+  });
+  const { code, stderr } = await narthex(['users', 'disable', broker.file, 'fox@example.com']);
+  expect([code, stderr]).toEqual([0, expect.stringContaining('people whom only Dex knows are left out')]);
+  for (const { body } of replies) expect(await broker.tryRefresh(body.refresh_token)).toBe('refresh_unknown');
 });

@@ -1,4 +1,5 @@
 import { join } from 'node:path';
+import { types } from 'node:util';
 import { DatabaseSync } from '@photostructure/sqlite';
 import { atEnd, scratchFolder } from '../support/cleanup.ts';
 
@@ -95,7 +96,7 @@ function rowOf({ claims, ...record }) {
 }
 
 const isPlain = (value) =>
-  typeof value !== 'object' || !value || value instanceof Date || Buffer.isBuffer(value);
+  typeof value !== 'object' || !value || types.isDate(value) || Buffer.isBuffer(value);
 // Go writes an empty list as null.
 const asJson = (value) => Buffer.from(JSON.stringify(value.length === 0 ? null : value));
 
@@ -136,7 +137,7 @@ export async function sqlDex(storage, query, { newer = false } = {}) {
 
 /** As Dex's driver writes them. */
 function forSqlite(value) {
-  if (value instanceof Date) return value.toISOString().replace('T', ' ').replace('Z', '485237+00:00');
+  if (types.isDate(value)) return value.toISOString().replace('T', ' ').replace('Z', '485237+00:00');
   return typeof value === 'boolean' ? Number(value) : value;
 }
 
@@ -146,6 +147,8 @@ export function sqliteDex(options = {}) {
   database.exec('PRAGMA synchronous = OFF');
   atEnd(() => database.close());
   const query = async (sql, parameters = []) =>
-    database.prepare(sql.replaceAll('$', '?').replaceAll('bytea', 'blob')).all(...parameters.map(forSqlite));
+    database
+      .prepare(sql.replaceAll(/\$(?=\d)/g, '?').replaceAll('bytea', 'blob'))
+      .all(...parameters.map(forSqlite));
   return sqlDex({ type: 'sqlite3', config: { file } }, query, options);
 }

@@ -59,6 +59,24 @@ describe("a refresh token of Dex's", () => {
     expect(await broker.tryRefresh(login.token)).toBe('ok');
   });
 
+  test('lives as long as Dex goes on using it, after a first use here failed', async () => {
+    await withKeys({ expiry: { idTokens: '1h', refreshTokens: { validIfNotUsedFor: '10h' } } });
+    const login = await dex.loginAt(idp, person('lou'));
+    idp.intercept = () => ({ status: 503 });
+    await broker.app.refresh(login.token);
+    idp.intercept = undefined;
+    pass(48 * HOUR);
+    expect(await broker.tryRefresh(login.token)).toBe('refresh_expired');
+    expect(await broker.tryRefresh((await login.refresh()).token)).toBe('ok');
+  });
+
+  test('asks for a new login where its account has no userID, as the sub would change', async () => {
+    const { token } = await dex.login(claimsOf({ sub: '', email: 'root@example.com' }), {
+      connectorID: 'local',
+    });
+    expect(await broker.tryRefresh(token)).toBe('account_removed');
+  });
+
   test('keeps the upstream token that a failed first use rotated', async () => {
     const { token } = await dex.loginAt(idp, person('flo'));
     const broken = { name: 'broken', when: 'upstream.gone == "x"', deny: { appLabels: { '*': '*' } } };

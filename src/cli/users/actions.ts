@@ -120,13 +120,14 @@ async function setDisabled(
   return listedUser({ ...record, scim, disabled });
 }
 
-async function signOut(admin: UserAdmin, { entry }: ListedPerson, did: string): Promise<ActionResult> {
-  const { connector, userId, email, scimUserName } = entry;
+async function signOut(admin: UserAdmin, listed: ListedPerson, did: string): Promise<ActionResult> {
+  const { entry } = listed;
+  const { connector, userId, email } = entry;
   if (userId === undefined) {
-    await admin.signOut.strangers(
-      connector,
-      [email, scimUserName].filter((name) => name !== undefined),
-    );
+    await admin.signOut.strangers(connector, [
+      ...(email ? [email] : []),
+      ...(listed.kind === 'scim' ? listed.names : []),
+    ]);
     return { user: entry, message: `${did} ${nameOf(entry)}.` };
   }
   const ended = await admin.signOut.user(connector, userId);

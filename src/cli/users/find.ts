@@ -1,3 +1,4 @@
+import { messageOf } from '../../../connectors/failure.ts';
 import { storedConnectors } from '../../catalog/stored-entries.ts';
 import { LOCAL_CONNECTOR } from '../../catalog/connector-config.ts';
 import { Directory } from '../../directory/directory.ts';
@@ -9,6 +10,7 @@ import type { Store } from '../../store/store.ts';
 import { DexStore } from '../../takeover/dex-store/dex-store.ts';
 import { peopleAtDex } from '../../takeover/people.ts';
 import { commandLog, onlyOne, personName } from '../store-access.ts';
+import { printErrorLines } from '../terminal.ts';
 import { choose, connectorsOf } from '../policy/targets.ts';
 
 export function nameOf({ connector, userId, scimUserName, email }: RosterEntry): string {
@@ -27,7 +29,11 @@ export async function findUser(
   const found = await new Roster(directory).lookUp(text, connectorId, [...connectorIds]);
   // Someone whom an id names, or who is awaited by this address, is not looked for at Dex.
   if (found.every(({ kind, entry }) => kind === 'user' && text !== entry.userId && text !== entry.sub)) {
-    const atDex = await onlyAtDex(config, store, directory, text);
+    const atDex = await onlyAtDex(config, store, directory, text).catch((error: unknown) => {
+      if (found.length === 0) throw error;
+      printErrorLines([`warning: people whom only Dex knows are left out: ${messageOf(error)}`]);
+      return [];
+    });
     found.push(...atDex.filter(({ entry }) => (connectorId ?? entry.connector) === entry.connector));
   }
   // A connector that has left the config may still have users.

@@ -26,6 +26,12 @@ const page = z.object({ metadata, items: z.array(z.unknown()) });
 const expiredPage = z.object({ metadata: metadata.required() });
 const refusal = z.object({ message: z.string() });
 
+const aboutAnObject = z.object({ details: z.object({ kind: z.string(), name: z.string() }) });
+
+/** A 404 may also mean that the CRD or the namespace is gone, which must not pass for "no such object". */
+export const isNoSuchObject = ({ status, body }: ApiReply, plural: string): boolean =>
+  status === 404 && aboutAnObject.safeParse(body).data?.details.kind === plural;
+
 function jsonOf(bytes: Buffer): unknown {
   try {
     return JSON.parse(bytes.toString());
@@ -58,23 +64,21 @@ export class KubernetesApi {
     this.#base = `/apis/${GROUP}/v1/namespaces/${encodeURIComponent(cluster.namespace)}`;
   }
 
-  /** Undefined if there is no such object, or no such CRD. */
+  /** Undefined if there is no such object. */
   async get(plural: string, name: string): Promise<unknown> {
     // No object has another kind of name, and "" or ".." would lead elsewhere.
     if (!/^[a-z\d][a-z\d.-]{0,252}$/.test(name)) return undefined;
     const reply = await this.call('GET', `${plural}/${name}`);
-    if (reply.status === 404) return undefined;
+    if (isNoSuchObject(reply, plural)) return undefined;
     if (reply.status !== 200 || reply.body === undefined) throw this.failureOf(reply);
     return reply.body;
   }
 
-  /** A page at a time. Yields nothing if there is no such CRD, unless it is `required`. */
-  async *list(plural: string, options: Selection & { required?: boolean } = {}): AsyncGenerator {
-    const { labelSelector, pageSize = PAGE_SIZE, required } = options;
+  /** A page at a time. */
+  async *list(plural: string, { labelSelector, pageSize = PAGE_SIZE }: Selection = {}): AsyncGenerator {
     const query = new URLSearchParams({ limit: `${pageSize}`, ...(labelSelector && { labelSelector }) });
     for (;;) {
       const reply = await this.call('GET', `${plural}?${query.toString()}`);
-      if (reply.status === 404 && !required && !query.has('continue')) return;
       // A list that outlasts etcd's history is told where to go on in the present.
       const found = reply.status === 200 ? page.safeParse(reply.body).data : undefined;
       const next = reply.status === 410 ? expiredPage.safeParse(reply.body).data : found;

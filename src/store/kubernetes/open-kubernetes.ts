@@ -2,11 +2,10 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { z } from 'zod';
 import { Failure } from '../../../connectors/failure.ts';
 import { type Backend, FORMAT, missingStore, requireKnownFormat } from '../backend.ts';
-import { KubernetesApi } from './api.ts';
+import { isNoSuchObject, KubernetesApi } from './api.ts';
 import type { KubernetesConfig } from './config.ts';
 import { DEFINITION, PLURAL, TYPE } from './definition.ts';
 import { KubernetesStore } from './kubernetes-store.ts';
-import { isNoSuchObject } from './row-objects.ts';
 
 const FORMAT_RECORD = 'format';
 /** A new CRD takes a moment to be served. */
@@ -41,7 +40,7 @@ async function prepare(api: KubernetesApi, config: KubernetesConfig, mustExist: 
     if (record) return requireKnownFormat(record.format, api.place);
     if (reply.status !== 404) throw api.failureOf(reply);
     if (mustExist) throw missingStore(api.place);
-    if (isNoSuchObject(reply)) {
+    if (isNoSuchObject(reply, PLURAL)) {
       const claim = await api.call('POST', PLURAL, {
         ...TYPE,
         metadata: { name: FORMAT_RECORD },

@@ -1,5 +1,4 @@
-import { z } from 'zod';
-import type { ApiReply, KubernetesApi } from './api.ts';
+import { type ApiReply, isNoSuchObject, type KubernetesApi } from './api.ts';
 import { PLURAL } from './definition.ts';
 import {
   anyObject,
@@ -15,27 +14,19 @@ const MAX_SWEPT = 5000;
 /** Few, so that requests keep most of the connections. */
 const SWEPT_AT_ONCE = 4;
 
-const aboutAnObject = z.object({ details: z.object({ kind: z.literal(PLURAL), name: z.string() }) });
-
-/** A 404 may also mean that the CRD or the namespace is gone, which must not pass for "no such row". */
-export const isNoSuchObject = ({ status, body }: ApiReply): boolean =>
-  status === 404 && aboutAnObject.safeParse(body).success;
-
-const isLostRace = (reply: ApiReply): boolean => reply.status === 409 || isNoSuchObject(reply);
+const isLostRace = (reply: ApiReply): boolean => reply.status === 409 || isNoSuchObject(reply, PLURAL);
 
 /** Rows as objects, expired or not. Each write is one call, on the condition of a `resourceVersion`. */
 export class RowObjects {
   constructor(private readonly api: KubernetesApi) {}
 
   async read(collection: string, key: string): Promise<FoundRow | undefined> {
-    const reply = await this.api.call('GET', `${PLURAL}/${nameOf(collection, key)}`);
-    if (reply.status === 200) return rowOf(reply.body);
-    if (isNoSuchObject(reply)) return undefined;
-    throw this.api.failureOf(reply);
+    const object = await this.api.get(PLURAL, nameOf(collection, key));
+    return object === undefined ? undefined : rowOf(object);
   }
 
   async *select(labelSelector: string, pageSize?: number): AsyncGenerator<FoundRow> {
-    for await (const object of this.api.list(PLURAL, { labelSelector, pageSize, required: true })) {
+    for await (const object of this.api.list(PLURAL, { labelSelector, pageSize })) {
       yield rowOf(object);
     }
   }
@@ -62,7 +53,7 @@ export class RowObjects {
 
   /** One by one, since deleting by selector has no condition, and could hit a row that was just written anew. */
   async deleteExpired(): Promise<void> {
-    const expired = this.api.list(PLURAL, { labelSelector: expiredRows(), required: true });
+    const expired = this.api.list(PLURAL, { labelSelector: expiredRows() });
     let left = MAX_SWEPT;
     const work = async (): Promise<void> => {
       for await (const object of expired) {

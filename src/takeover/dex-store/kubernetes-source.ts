@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { KubernetesApi } from '../../store/kubernetes/api.ts';
+import { type ApiReply, GROUP, KubernetesApi } from '../../store/kubernetes/api.ts';
 import type { KubernetesConfig } from '../../store/kubernetes/config.ts';
 import type { DexSource, Kind } from './source.ts';
 
@@ -42,19 +42,42 @@ function recordOf(kind: Kind, object: unknown): unknown {
   return found ? { ...found, id: found.metadata.name } : object;
 }
 
-/** Dex's objects in a namespace. */
+const groups = z.object({ groups: z.array(z.object({ name: z.string() })) });
+const resources = z.object({ resources: z.array(z.object({ name: z.string() })) });
+
+/** The CRDs of the group. A bare 404 could come from a proxy, so the list of all groups must agree with it. */
+async function servedPlurals(api: KubernetesApi): Promise<string[]> {
+  const discover = (): Promise<ApiReply> => api.call('GET', `/apis/${GROUP}/v1`);
+  let reply = await discover();
+  if (reply.status === 404) {
+    const all = groups.safeParse((await api.call('GET', '/apis')).body).data;
+    if (all?.groups.every(({ name }) => name !== GROUP)) return [];
+    // Another replica may just have made our own CRD.
+    reply = await discover();
+  }
+  const found = resources.safeParse(reply.body).data;
+  if (!found) throw api.failureOf(reply);
+  return found.resources.map(({ name }) => name);
+}
+
+/** Dex's objects in a namespace. They carry no version of their schema. */
 export function kubernetesSource(config: KubernetesConfig, env: NodeJS.ProcessEnv): DexSource {
   const api = new KubernetesApi(config, env);
+  let served: string[] = [];
   return {
     place: api.place,
-    // The objects carry no version of their schema, and a missing CRD reads as having none.
-    inspect: () => Promise.resolve(true),
+    async inspect() {
+      served = await servedPlurals(api);
+      return Object.values(RESOURCES).some(({ plural }) => served.includes(plural));
+    },
     async get(kind, ...key) {
       const resource = RESOURCES[kind];
+      if (!served.includes(resource.plural)) return undefined;
       return recordOf(kind, await api.get(resource.plural, resource.nameOf(key.join(''))));
     },
     async *all(kind) {
-      for await (const object of api.list(RESOURCES[kind].plural)) yield recordOf(kind, object);
+      const { plural } = RESOURCES[kind];
+      if (served.includes(plural)) for await (const object of api.list(plural)) yield recordOf(kind, object);
     },
     close: () => api.close(),
   };

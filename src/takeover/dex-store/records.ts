@@ -91,7 +91,7 @@ export const RECORDS = {
       scopes: list,
       nonce: text,
       claims: z.object({
-        userID: id,
+        userID: text,
         username: text,
         preferredUsername: text,
         email: text,
@@ -101,7 +101,7 @@ export const RECORDS = {
     })
     .transform(({ token, ...record }) => ({ ...record, secretHash: hashSecret(token) })),
   offlineSession: z.object({
-    userID: id,
+    userID: text,
     connID: id,
     /** By client. */
     refresh: json(
@@ -141,7 +141,8 @@ export const RECORDS = {
     .object({
       userID: id,
       connectorID: id,
-      blockedUntil: time.nullish(),
+      // One that cannot be read may be a block.
+      blockedUntil: time.nullish().catch(Infinity),
       mfaSecrets: z.unknown().optional(),
       webauthnCredentials: z.unknown().optional(),
     })

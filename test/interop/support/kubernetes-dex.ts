@@ -34,7 +34,7 @@ const KINDS = {
 
 /** A new namespace with Dex's CRDs, as a store for `dexOn`. */
 export async function kubernetesDex(cluster) {
-  const { name: namespace, config } = await cluster.namespace();
+  const { name: namespace, config, configWith } = await cluster.namespace();
   const pathOf = (plural) => `${API}/namespaces/${namespace}/${plural}`;
   for (const [kind, plural] of Object.values(KINDS)) {
     const schema = { openAPIV3Schema: { type: 'object', 'x-kubernetes-preserve-unknown-fields': true } };
@@ -50,6 +50,7 @@ export async function kubernetesDex(cluster) {
   return {
     storage: { type: 'kubernetes', config },
     namespace,
+    configWith,
     remove,
     async put(of, record) {
       const [kind, plural, nameOf] = KINDS[of];
