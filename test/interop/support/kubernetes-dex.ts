@@ -40,7 +40,7 @@ export async function kubernetesDex(cluster) {
     const schema = { openAPIV3Schema: { type: 'object', 'x-kubernetes-preserve-unknown-fields': true } };
     const versions = [{ name: 'v1', served: true, storage: true, schema }];
     const spec = { group: 'dex.coreos.com', scope: 'Namespaced', names: { kind, plural }, versions };
-    await cluster.admin('POST', CRDS, { metadata: { name: `${plural}.dex.coreos.com` }, spec });
+    await cluster.admin('POST', CRDS, { metadata: { name: [plural, 'dex.coreos.com'].join('.') }, spec });
   }
   for (const [, plural] of Object.values(KINDS)) {
     await cluster.until(async () => (await cluster.admin('GET', pathOf(plural))).status === 200);
