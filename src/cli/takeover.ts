@@ -1,6 +1,8 @@
 import { Command } from 'commander';
+import type { StorageConfig } from '../store/config.ts';
 import { MemoryStore } from '../store/memory/memory-store.ts';
 import { openStore } from '../store/open.ts';
+import { locateSqlite } from '../store/sqlite/location.ts';
 import { Adoption, type Plan, warningsOf } from '../takeover/adoption.ts';
 import { LiveLogins } from '../takeover/dex-logins.ts';
 import { DexStore } from '../takeover/dex-store/dex-store.ts';
@@ -47,6 +49,14 @@ function* reportLines({ place, plan, tokens }: Findings, dryRun: boolean): Gener
   yield `${outcome}; ${counted(warnings.length, 'warning')}.`;
 }
 
+function nothingThere(storage: StorageConfig): Error {
+  const location = storage.type === 'sqlite3' ? locateSqlite(storage.config.file, process.env) : undefined;
+  const place = location?.kind === 'file' ? location.path : `this ${storage.type} store`;
+  return new Error(
+    `there are no records of Dex in ${place}; use Dex's config, variables and working directory`,
+  );
+}
+
 async function takeover(file: string, { dryRun = false }: { dryRun?: boolean }): Promise<void> {
   const { config } = loadForStore(file);
   const surroundings = { log: commandLog(config), env: process.env };
@@ -54,7 +64,7 @@ async function takeover(file: string, { dryRun = false }: { dryRun?: boolean }):
   let store = await openExisting(config.storage, surroundings);
   try {
     const place = await dex.place();
-    if (!place) throw new Error('the store has no records of Dex; run this with the config that Dex had');
+    if (!place) throw nothingThere(config.storage);
     // All is read before our store is made, so that a damaged record changes nothing.
     const known = store ?? new MemoryStore();
     if ((await new Ledger(known).takeover())?.carried) {

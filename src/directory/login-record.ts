@@ -13,6 +13,8 @@ export interface AllowedLogin {
   record: UserRecord | undefined;
   admitting: AllowedAtApp[];
   isLogin: boolean;
+  /** When the person signed in, which for an inherited token was before we had a record of them. */
+  authTime: number;
 }
 
 /** Tokens are dated in whole seconds. */
@@ -58,9 +60,13 @@ function withRoles(record: UserRecord, { admitting, assertedAt }: AllowedLogin):
 
 /** Older word never overwrites newer, whichever way it comes. Undefined when there is nothing to write. */
 export function recordAfter(record: UserRecord, login: AllowedLogin, now: number): UserRecord | undefined {
-  const { identity, assertedAt, isLogin } = login;
+  const { identity, assertedAt, isLogin, authTime } = login;
   const isLatest = assertedAt >= (record.assertedAt ?? 0);
   const next = { ...withRoles(record, login), ...(isLatest && snapshotAfter(record, identity)) };
   if (!isLogin && JSON.stringify(next) === JSON.stringify(record)) return undefined;
-  return { ...next, ...(isLatest && { assertedAt }), ...(isLogin && { lastLoginAt: now }) };
+  return {
+    ...next,
+    ...(isLatest && { assertedAt }),
+    lastLoginAt: isLogin ? now : (record.lastLoginAt ?? authTime),
+  };
 }

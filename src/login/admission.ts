@@ -83,7 +83,7 @@ export class Admission {
     trace: OpenTrace,
   ): Promise<Assessment> {
     const { directory, secondFactorsDue } = this.parts;
-    const { connectorId, identity, assertedAt } = authentication;
+    const { connectorId, identity, assertedAt, authTime } = authentication;
     Object.assign(trace, { appId: request.app.id, connectorId, userId: identity.userId });
     const upstream = await this.#upstreamOf(request, authentication);
 
@@ -114,7 +114,7 @@ export class Admission {
       }
       const isLogin = occasion === 'login';
       const admitting = decided.filter(admits);
-      await directory.remember({ connectorId, identity, assertedAt, record, admitting, isLogin });
+      await directory.remember({ connectorId, identity, assertedAt, record, admitting, isLogin, authTime });
       return decision;
     };
     return { applicant, decision, secondFactorsDue: due, admit };

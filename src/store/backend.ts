@@ -52,7 +52,7 @@ export function missingStore(place: string): Failure {
   return new Failure(
     'unavailable',
     'store_missing',
-    `there is no Narthex store in ${place}; check storage.config, or run "narthex serve" once to create it`,
+    `there is no Narthex store in ${place}; check storage.config, or create it with "narthex serve" or "narthex store copy"`,
   );
 }
 

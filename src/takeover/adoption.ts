@@ -59,9 +59,11 @@ export function* warningsOf(
   for (const kind of KINDS) {
     for (const { name, outcome, reason } of entries[kind]) {
       const entry = `the ${kind} ${quote(name)}`;
-      if (outcome === 'deleted' && !mayDelete) {
-        yield `${entry} still works here, though at Dex ${reason ?? 'it was deleted'}; "narthex takeover" deletes it`;
-      } else if (reason) yield `${entry} is left out: ${reason}`;
+      if (outcome === 'left out') yield `${entry} is left out: ${reason}`;
+      if (outcome !== 'deleted') continue;
+      const atDex = `at Dex ${reason ?? 'it was deleted'}`;
+      if (mayDelete) yield `${entry} goes, since ${atDex}`;
+      else yield `${entry} still works here, though ${atDex}; "narthex takeover" deletes it`;
     }
   }
   for (const { userId, connectorId } of identities.blocked) {

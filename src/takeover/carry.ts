@@ -37,5 +37,5 @@ export async function carryWaitingLogins(
   }
   await write();
   await ledger.amend(() => ({ carried: true }));
-  tell(`Dex's refresh tokens: ${counts.carried} copied, ${counts.damaged} left out as damaged`);
+  tell(`Dex's refresh tokens: ${counts.carried} copied, live or not; ${counts.damaged} left out as damaged`);
 }

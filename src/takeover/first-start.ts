@@ -48,8 +48,13 @@ async function findRecords(
     return { place: await dex.place() };
   } catch (error) {
     const existing = await openExisting(storage, parts);
-    if (!existing || !(await isInUse(existing).finally(() => existing.close()))) throw error;
-    log.warn("Dex's records cannot be read", { detail: messageOf(error) });
+    try {
+      if (!existing || !(await isInUse(existing))) throw error;
+      const { closed, carried } = (await new Ledger(existing).takeover()) ?? {};
+      if (!closed && !carried) log.warn("Dex's records cannot be read", { detail: messageOf(error) });
+    } finally {
+      await existing?.close();
+    }
     return undefined;
   }
 }
@@ -93,7 +98,7 @@ async function closeIfDue(store: Store, log: Logger): Promise<void> {
   const takeover = await ledger.takeover();
   if (!takeover?.finished || takeover.closed || takeover.carried) return;
   await ledger.amend(() => ({ closed: true }));
-  log.info("Dex's records are gone, and will not be read again");
+  log.info("Dex's records are gone, and none will be adopted unasked");
 }
 
 /** Opens the store for a server, and adopts Dex's records if it finds them and none of ours, or has done so before. */

@@ -155,7 +155,9 @@ test('a dry run reports, and changes nothing', async () => {
     await dex.localLogin('bruno', { clientID });
   await Promise.all([dex.localLogin('deleted'), dex.loginAt(idp, person('mo'))]);
   const before = onDisk(dex);
-  const { code, stdout } = await narthex(['takeover', (await writeConfig(configure())).file, '--dry-run']);
+  const { file } = await writeConfig(configure());
+  expect((await narthex(['doctor', file])).stdout).toContain("the first start takes over Dex's records");
+  const { code, stdout } = await narthex(['takeover', file, '--dry-run']);
   expect([code, ...stdout.split('\n').slice(1, -1)]).toEqual([
     0,
     '  Keys: 1',
@@ -193,7 +195,9 @@ test('a store that was in use before adopts only on request, and keeps its own k
   }
   const broker = await start();
   const [ours] = await kidsAt(broker);
-  expect((await narthex(['takeover', broker.file])).stderr).toContain('no records of Dex');
+  expect((await narthex(['takeover', broker.file])).stderr).toContain(
+    `no records of Dex in ${empty.storage.config.file}`,
+  );
 
   const dex = dexOn(await sqlDex(empty.storage, empty.query));
   const { kid } = await dex.rotateKeys({ alg: 'ES256' });

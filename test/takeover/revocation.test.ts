@@ -142,6 +142,8 @@ test("the token of a client or a password that Dex had deleted does not return w
 test("an adopted login that is revoked does not fall back on Dex's token", async () => {
   const { token, sub } = await dex.loginAt(idp, person('abe'));
   const { body } = await broker.app.refresh(token);
+  const { stdout } = await narthex(['users', 'show', broker.file, sub, '--json']);
+  expect(JSON.parse(stdout)).toMatchObject({ status: 'active' });
   await users('revoke', sub);
   expect([await broker.tryRefresh(body.refresh_token), await broker.tryRefresh(token)]).toEqual([
     'refresh_unknown',

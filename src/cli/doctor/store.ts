@@ -4,8 +4,9 @@ import { dirname } from 'node:path';
 import type { ProbeResult } from '../../../connectors/connector.ts';
 import { Failure, messageOf } from '../../../connectors/failure.ts';
 import type { StorageConfig } from '../../store/config.ts';
-import { openStore } from '../../store/open.ts';
+import { type OpenOptions, openStore } from '../../store/open.ts';
 import { isInMemory, locateSqlite } from '../../store/sqlite/location.ts';
+import { DexStore } from '../../takeover/dex-store/dex-store.ts';
 import { createLogger } from '../../telemetry/logger.ts';
 
 const result = (status: ProbeResult['status'], detail: string): ProbeResult => ({
@@ -14,7 +15,11 @@ const result = (status: ProbeResult['status'], detail: string): ProbeResult => (
   detail,
 });
 
-function beforeFirstStart(storage: StorageConfig, env: NodeJS.ProcessEnv, reason: string): ProbeResult {
+async function beforeFirstStart(
+  storage: StorageConfig,
+  { env, log }: OpenOptions,
+  reason: string,
+): Promise<ProbeResult> {
   const location =
     storage.type === 'sqlite3' && storage.config.file && locateSqlite(storage.config.file, env);
   if (location && location.kind === 'file') {
@@ -29,7 +34,19 @@ function beforeFirstStart(storage: StorageConfig, env: NodeJS.ProcessEnv, reason
       );
     }
   }
-  return result('warning', reason);
+  const dex = new DexStore(storage, { env, log });
+  try {
+    const place = await dex.place();
+    if (!place) return result('warning', reason);
+    return result(
+      'ok',
+      `the first start takes over Dex's records in ${place}; see narthex takeover --dry-run`,
+    );
+  } catch (error) {
+    return result('failed', messageOf(error));
+  } finally {
+    await dex.close();
+  }
 }
 
 /** Writes a row and takes it back. Makes no store where there is none, since the server must own its file. */
@@ -53,6 +70,8 @@ export async function probeStore(storage: StorageConfig, env: NodeJS.ProcessEnv)
     }
   } catch (error) {
     const missing = error instanceof Failure && error.code === 'store_missing';
-    return missing ? beforeFirstStart(storage, env, error.message) : result('failed', messageOf(error));
+    return missing
+      ? beforeFirstStart(storage, { env, log }, error.message)
+      : result('failed', messageOf(error));
   }
 }

@@ -20,6 +20,7 @@ export async function openSqlite(path: string, log: Logger, mustExist: boolean):
       // SQLite gives -wal and -shm the mode of this file.
       mkdirSync(dirname(path), { recursive: true, mode: 0o700 });
       writeFileSync(path, '', { flag: 'a', mode: PRIVATE });
+      log.info('made a new, empty store', { file: path });
     }
     // SQLite keeps its log beside the target of a link.
     const file = realpathSync(path);
