@@ -97,6 +97,7 @@ describe('TLS', () => {
   test.each([
     ['127.0.0.1', undefined, 'ca'],
     ['localhost', 'verify-full', 'ca'],
+    ['/socket/folder', 'verify-full', 'ca'],
     ['other.invalid', 'verify-ca', 'ca'],
     ['other.invalid', 'require', 'ca'],
     ['other.invalid', 'require', undefined],
@@ -106,6 +107,7 @@ describe('TLS', () => {
     ['other.invalid', undefined, 'ca', /altnames.*use a host that the certificate names/],
     ['localhost', undefined, undefined, /set storage.config.ssl.caFile/],
     ['localhost', 'verify-full', 'stranger', /set storage.config.ssl.caFile/],
+    ['/socket/folder', 'verify-full', 'stranger', /set storage.config.ssl.caFile/],
     ['localhost', 'verify-ca', 'stranger', /set storage.config.ssl.caFile/],
     ['localhost', 'verify-ca', undefined, /set storage.config.ssl.caFile/],
     ['localhost', 'require', 'stranger', /set storage.config.ssl.caFile/],

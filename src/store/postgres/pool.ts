@@ -36,11 +36,12 @@ export function createPool(
 ): pg.Pool {
   requireUsable(target);
   const { maxOpenConns = 0 } = config;
-  const ssl = !isSocket(target) && tlsOf(config.ssl, env, target.host);
+  const dialled = { ...target, host: env.PGHOSTADDR || target.host };
+  // No certificate names a socket's folder.
+  const ssl = !isSocket(dialled) && tlsOf(config.ssl, env, (isSocket(target) ? dialled : target).host);
   const pool = new pg.Pool({
     Client,
-    ...target,
-    host: env.PGHOSTADDR || target.host,
+    ...dialled,
     port: Number(target.port),
     password: () => passwordOf(config, env, target),
     ssl,
