@@ -64,7 +64,7 @@ class Built<Row, Live> {
 
 /**
  * Adds what the gRPC API created to the entries of the file, which win. The store is asked at each use, so a
- * change holds at once on every replica. Only a new connector may take `LIST_LAG_MS` to be offered by the others.
+ * change holds at once on every replica. Only the connectors that the others offer may lag, by `LIST_LAG_MS`.
  */
 export function withStoredEntries(fixed: Catalog, { store, host, log, samlAppIds }: Parts): Catalog {
   const samlIds = new Set(samlAppIds);

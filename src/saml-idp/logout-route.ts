@@ -7,7 +7,7 @@ import type { LogoutJourney } from '../login/logout-journey.ts';
 import type { Session, Sessions } from '../login/sessions.ts';
 import { readFrontChannelMessage } from '../web/body.ts';
 import type { PublicUrl } from '../web/public-url.ts';
-import { logFieldsOf } from '../web/request-state.ts';
+import { logFieldsOf, sourceOf } from '../web/request-state.ts';
 import type { Route } from '../web/route.ts';
 import type { Apps } from './apps.ts';
 import { badMessage, readIncoming, requireVersion } from './incoming-message.ts';
@@ -57,7 +57,7 @@ async function onRequest(parts: Parts, ctx: Context, browserMessage: UpstreamRep
   });
   const appId = incoming.app.id;
   const sessions: Session[] = [];
-  for (const id of await parts.sessionIndex.sessionIds(appId, nameId, indexes)) {
+  for (const id of await parts.sessionIndex.sessionIds(appId, nameId, indexes, sourceOf(ctx))) {
     const session = await parts.sessions?.get(id);
     if (session) sessions.push(session);
   }

@@ -1,4 +1,5 @@
 import type { Clock } from '../../connectors/services.ts';
+import { Ration } from '../store/frugal.ts';
 import { hashSecret } from '../store/secrets.ts';
 import type { Store } from '../store/store.ts';
 import { Table } from '../store/table.ts';
@@ -11,14 +12,19 @@ interface Entry {
   expiresAt: number;
 }
 
+/** Anyone can make up a LogoutRequest or repeat a signed one, and each costs a list. */
+const FRUGAL_SEARCHES_A_MINUTE = 20;
+
 const tagOf = (appId: string, nameId: string): string =>
   `name:${hashSecret(JSON.stringify([appId, nameId]))}`;
 
 /** Finds our sessions by what an app was told, since its LogoutRequest may come without our cookie. */
 export class SessionIndex {
   readonly #table: Table<Entry>;
+  readonly #searches: Ration;
 
   constructor(private readonly parts: { sessionLifetimeMs: number; store: Store; now: Clock }) {
+    this.#searches = new Ration(parts.store, 'SAML logout requests', FRUGAL_SEARCHES_A_MINUTE);
     this.#table = new Table(parts.store, 'saml-sessions', {
       expiresAt: (entry) => entry.expiresAt,
       tags: (entry) => [entry.tag],
@@ -38,7 +44,8 @@ export class SessionIndex {
   }
 
   /** With no `indexes`, every session in which the app was given this name. */
-  async sessionIds(appId: string, nameId: string, indexes: string[]): Promise<string[]> {
+  async sessionIds(appId: string, nameId: string, indexes: string[], source: string): Promise<string[]> {
+    this.#searches.spend(source);
     const wanted = new Set(indexes.map(hashSecret));
     const ids: string[] = [];
     for await (const { value } of this.#table.scan(tagOf(appId, nameId))) {

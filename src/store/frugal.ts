@@ -7,8 +7,9 @@ const MINUTE = 60_000;
 export const cheapCounters = (store: Store): Counters => store.frugal?.counters ?? store;
 
 /**
- * How often strangers can make this replica write to a frugal store. The first `perMinute` are open to anyone.
- * Twice as many are kept for sources that have taken little, so that a flood from a few shuts out only those.
+ * How often strangers can make this replica write to a frugal store, or list it. Of twice `perMinute`, a source
+ * may take as many as it leaves for the others: `perMinute` if it is alone, and half of that after one flood.
+ * Another `perMinute` are kept for sources that have taken little, so that only dozens can shut everyone out.
  */
 export class Ration {
   readonly #bySource = new Map<string, number>();
@@ -29,7 +30,7 @@ export class Ration {
     }
     const own = this.#bySource.get(source) ?? 0;
     const isModest = own < this.perMinute / 60;
-    if (this.#used >= this.perMinute * (isModest ? 3 : 1)) return false;
+    if (isModest ? this.#used >= 3 * this.perMinute : own >= 2 * this.perMinute - this.#used) return false;
     this.#bySource.set(source, own + 1);
     this.#used++;
     return true;
@@ -37,7 +38,7 @@ export class Ration {
 
   spend(source?: string): void {
     if (this.allows(source)) return;
-    const message = `over ${this.perMinute} ${this.what} a minute, which is all that this type of store is given`;
+    const message = `this source has had its share of ${this.what}, at most ${this.perMinute} a minute on this type of store; behind a proxy, set web.clientRemoteIP`;
     throw new Failure('unavailable', 'store_rationed', message, {
       advice: 'Too many requests came at once. Try again in a minute.',
     });

@@ -27,7 +27,7 @@ export interface ListOptions {
   after?: string;
   offset?: number;
   limit?: number;
-  /** Lets a frugal store leave out rows that another process added this recently. */
+  /** Lets a frugal store miss what another process wrote this recently. */
   lagMs?: number;
 }
 

@@ -1,3 +1,4 @@
+import { deflateRawSync } from 'node:zlib';
 import { DatabaseSync } from '@photostructure/sqlite';
 import { generateKeyPair, exportJWK, SignJWT } from 'jose';
 import { afterEach, beforeAll, beforeEach, describe, expect, test, vi } from 'vitest';
@@ -247,6 +248,15 @@ describe('the API server', () => {
         staticPasswords: [account('ann')],
         staticClients: [client(), { id: 'tv', name: 'TV', public: true }],
         sessions: {},
+        samlApps: [
+          {
+            id: 'wiki',
+            name: 'Wiki',
+            entityID: 'wiki',
+            acsURL: 'https://wiki.example.com/acs',
+            sloURL: 'https://wiki.example.com/slo',
+          },
+        ],
         oauth2: { skipApprovalScreen: true, passwordConnector: 'local' },
       }));
     });
@@ -286,14 +296,14 @@ describe('the API server', () => {
       expect(await callsOf(() => fail(from('198.51.100.1')))).toMatchObject({ writes: 1 });
     });
 
-    test('of new logins, while another address can still begin one', async () => {
+    test('of new logins, while an office at another address can still begin many', async () => {
       const begin = (source) => fetch(broker.app.authUrl({ connector_id: 'corp' }), source);
       expect(await flood(650, () => begin(FLOODER))).toEqual({
         statuses: { 303: 600, 503: 50 },
         writes: 600,
       });
       expect(broker.logs.findLast(({ cause }) => cause).cause).toBe('store_rationed');
-      expect((await begin(from('198.51.100.1'))).status).toBe(303);
+      expect((await flood(20, () => begin(from('198.51.100.1')))).statuses).toEqual({ 303: 20 });
     });
 
     test('of reloads of one login', async () => {
@@ -302,7 +312,7 @@ describe('the API server', () => {
       // Spends the minute's ration without the real server, which has nothing to add here.
       const written = { status: 200, json: { metadata: { name: 'turn', resourceVersion: '1' } } };
       front.intercept = ({ method }) => (method === 'POST' ? written : undefined);
-      const { statuses } = await flood(600, () => browser.visit(url, FLOODER));
+      const { statuses } = await flood(610, () => browser.visit(url, FLOODER));
       front.intercept = undefined;
       expect(statuses[503]).toBeGreaterThan(0);
       expect(await flood(10, () => browser.visit(url, FLOODER))).toEqual({
@@ -312,13 +322,25 @@ describe('the API server', () => {
     });
 
     test('of DPoP proofs', async () => {
-      const send = async () =>
+      const send = async ({ headers }) =>
         broker.app.post(
           '/token',
           { grant_type: 'refresh_token', refresh_token: 'none' },
-          { ...FLOODER.headers, dpop: await proofFor(`${broker.issuer}/token`) },
+          { ...headers, dpop: await proofFor(`${broker.issuer}/token`) },
         );
-      expect((await flood(260, send)).statuses).toEqual({ 400: 240, 503: 20 });
+      expect((await flood(260, () => send(FLOODER))).statuses).toEqual({ 400: 240, 503: 20 });
+      expect((await flood(10, () => send(from('198.51.100.1')))).statuses).toEqual({ 400: 10 });
+    });
+
+    test('of made-up SAML logout requests, each of which costs a list', async () => {
+      const xml = `<LogoutRequest xmlns="urn:oasis:names:tc:SAML:2.0:protocol" xmlns:a="urn:oasis:names:tc:SAML:2.0:assertion"
+        ID="_1" Version="2.0" IssueInstant="${new Date().toISOString()}">
+        <a:Issuer>wiki</a:Issuer><a:NameID>ann</a:NameID><SessionIndex>made-up</SessionIndex></LogoutRequest>`;
+      const query = new URLSearchParams({ SAMLRequest: deflateRawSync(xml).toString('base64') });
+      const logout = (source) => fetch(`${broker.issuer}/saml/slo?${query.toString()}`, source);
+      expect((await flood(30, () => logout(FLOODER))).statuses).toEqual({ 303: 20, 503: 10 });
+      expect(front.calls.filter(({ url }) => url.search.includes('saml-sessions'))).toHaveLength(20);
+      expect((await logout(from('198.51.100.1'))).status).toBe(303);
     });
 
     test('of polls by a device', async () => {

@@ -133,6 +133,20 @@ test('16 calls run at once, 1,000 wait, and those that wait fail with the first'
   expect(await causes).toEqual([...Array(1016).fill('store_down'), ...Array(4).fill('store_busy')]);
 });
 
+test('lists take 4 of the calls, so that a write need not wait for them', async () => {
+  const { front, store } = await storeBehindFront();
+  let release;
+  const held = new Promise((resolve) => (release = resolve));
+  front.intercept = ({ url }) => (url.search ? held : undefined);
+  const lists = () => front.calls.filter(({ url }) => url.search).length;
+  const counts = times(20, () => store.count('c'));
+  await expect.poll(lists, { timeout: 4000 }).toBe(4);
+  await store.put('c', 'k', '');
+  expect(lists()).toBe(4);
+  release();
+  expect(await counts).toEqual(Array(20).fill(1));
+});
+
 test('a scan reads each row once, in pages, and a sweep is sent only what has expired', async () => {
   const { space, front, store } = await storeBehindFront();
   await times(510, (index) => store.put('c', `${index}`, '0'));
@@ -159,6 +173,23 @@ test("a list that may lag reads a few rows singly, and a sweep brings it another
   front.calls.length = 0;
   expect(await keys()).toEqual(['others', 'own']);
   expect(front.calls.map(({ url }) => url.search)).toEqual(['', '']);
+});
+
+test('a list that may lag asks nothing about many rows, until this replica meets a change', async () => {
+  const { space, front, store } = await storeBehindFront();
+  const values = async () => (await store.list('c', { lagMs: 120_000 })).map(({ value }) => value).join('');
+  await times(12, (index) => store.put('c', index.toString(16), '-'));
+  await values();
+  front.calls.length = 0;
+  await store.get('c', 'made-up');
+  expect(await values()).toBe('------------');
+  expect(front.calls).toHaveLength(1);
+
+  await (await connect(space.config)).put('c', '0', 'x');
+  await store.get('c', '0');
+  expect(await values()).toBe('x-----------');
+  await store.take('c', '0');
+  expect(await values()).toBe('-----------');
 });
 
 test('a sweep spares a row that was written anew after it was listed', async () => {
@@ -188,6 +219,9 @@ test("others' changes to an object: a label is harmless, a finalizer revives not
     { value: '2' },
     undefined,
   ]);
+  const create = (value) => store.put('codes', 'k', value, { ifVersion: null });
+  expect([await create('3'), await create('4')]).toEqual([expect.any(String), undefined]);
+  expect(await store.get('codes', 'k')).toMatchObject({ value: '3' });
 
   await store.put('users', 'k', '1');
   await patch('users', { value: null });

@@ -1,12 +1,15 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { UnsecuredJWT } from 'jose';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { stringify } from 'yaml';
+import { invalidCredentials } from '../../connectors/failure.ts';
+import { PasswordGate } from '../../src/accounts/password-gate.ts';
 import { loadConfig } from '../../src/service/config/load.ts';
 import { Ration } from '../../src/store/frugal.ts';
 import { ownCluster } from '../../src/store/kubernetes/cluster.ts';
 import { readKubeconfig } from '../../src/store/kubernetes/kubeconfig.ts';
+import { LocalCounters } from '../../src/store/kubernetes/local-counters.ts';
 import { MemoryStore } from '../../src/store/memory/memory-store.ts';
 import { scratchFolder } from '../support/cleanup.ts';
 import { writeConfig } from '../support/config-file.ts';
@@ -110,11 +113,32 @@ test('a ration has an end also for a flood from many sources, and none on other 
   expect([allowed({ frugal: {} }), allowed(new MemoryStore())]).toEqual([1800, 2000]);
 });
 
-test('bounded counters drop the one nearest to its end', async () => {
+test('each source that floods leaves as much of a ration as it takes, and a little is left after many', () => {
+  const ration = new Ration({ frugal: {} }, 'rows');
+  const flood = (source) => Array.from({ length: 700 }).filter(() => ration.allows(source)).length;
+  const taken = Array.from({ length: 60 }, (_, source) => flood(`${source}`));
+  expect(taken).toEqual([600, 300, 150, 75, 38, 19, ...Array(54).fill(10)]);
+});
+
+test('passwords are still throttled after made-up logins have filled the local counters', async () => {
+  const gate = new PasswordGate({ store: { frugal: { counters: new LocalCounters(50) } }, now: Date.now });
+  const connector = { verifyPassword: () => Promise.reject(invalidCredentials('wrong')) };
+  const guess = (login, clientAddress) =>
+    gate.verify({ id: 'ldap', connector }, { login }, { clientAddress }).catch(({ code }) => code);
+  for (let made = 0; made < 60; made++) await guess(`made-up-${made}`, '203.0.113.9');
+  vi.setSystemTime(Date.now() + 1000);
+  onTestFinished(() => void vi.useRealTimers());
+  const causes = [];
+  for (let tried = 0; tried < 20; tried++) causes.push(await guess('ann', '198.51.100.1'));
+  expect(causes).toEqual([...Array(10).fill('invalid_credentials'), ...Array(10).fill('too_many_attempts')]);
+});
+
+test('bounded counters drop the one nearest to its end, and none for a mere look', async () => {
   const counters = new MemoryStore(2);
   for (const [key, windowMs] of Object.entries({ long: 90_000, short: 60_000, last: 70_000 })) {
     await counters.increment(key, 1, windowMs);
   }
   expect((await counters.increment('long', 0, 1)).count).toBe(1);
   expect((await counters.increment('short', 0, 1)).count).toBe(0);
+  expect((await counters.increment('last', 0, 1)).count).toBe(1);
 });

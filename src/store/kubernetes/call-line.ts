@@ -1,6 +1,5 @@
 import { Failure } from '../../../connectors/failure.ts';
 
-export const CALLS_AT_ONCE = 16;
 const MAX_WAITING = 1000;
 
 /** Lets a few calls run at once, and the rest wait in order. */
@@ -8,14 +7,17 @@ export class CallLine {
   #running = 0;
   readonly #waiting: { resolve(): void; reject(reason: unknown): void }[] = [];
 
-  constructor(private readonly place: string) {}
+  constructor(
+    private readonly place: string,
+    private readonly atOnce: number,
+  ) {}
 
   /** A call that throws takes those that wait with it, so that an outage costs one time-out and not many. */
   async run<Result>(call: () => Promise<Result>): Promise<Result> {
     if (this.#waiting.length >= MAX_WAITING) {
       throw new Failure('unavailable', 'store_busy', `${MAX_WAITING} calls wait for ${this.place} already`);
     }
-    if (this.#running < CALLS_AT_ONCE) this.#running++;
+    if (this.#running < this.atOnce) this.#running++;
     else await new Promise<void>((resolve, reject) => this.#waiting.push({ resolve, reject }));
     try {
       return await call();

@@ -7,9 +7,12 @@ import type { Route } from '../../outbound/connections.ts';
 import { proxyFor } from '../../outbound/proxy.ts';
 import { send, wasDropped } from '../../outbound/send.ts';
 import { readTrustedRoots } from '../../outbound/trust-store.ts';
-import { CallLine, CALLS_AT_ONCE } from './call-line.ts';
+import { CallLine } from './call-line.ts';
 import type { Cluster } from './cluster.ts';
 
+const CALLS_AT_ONCE = 16;
+/** Lists are slow, and must leave room for reads and writes. */
+const LISTS_AT_ONCE = 4;
 const TIMEOUT_MS = 5000;
 /** To fill one page, the server may have to read every object. */
 const LIST_TIMEOUT_MS = 10_000;
@@ -17,6 +20,8 @@ const MAX_REPLY_BYTES = 128 * 1024 * 1024;
 const TOKEN_AGE_MS = 30_000;
 /** How long one call waits out 429s, and the longest pause that the server can ask for. */
 const [PATIENCE_MS, LONGEST_PAUSE_MS] = [2500, 60_000];
+
+const isList = (url: URL): boolean => url.searchParams.has('limit');
 
 function routeTo({ server, ca, insecure, cert, key }: Cluster, env: NodeJS.ProcessEnv): Route {
   const secureContext = createSecureContext({
@@ -39,6 +44,7 @@ export class Connection {
   readonly place: string;
   readonly #route: Route;
   readonly #line: CallLine;
+  readonly #lists: CallLine;
   #authorization: string | undefined;
   #readAt = performance.now();
   #pausedUntil = 0;
@@ -50,12 +56,22 @@ export class Connection {
     this.place = `the Kubernetes namespace "${cluster.namespace}" at ${new URL(cluster.server).host}`;
     this.#authorization = cluster.readAuthorization();
     this.#route = routeTo(cluster, env);
-    this.#line = new CallLine(this.place);
+    this.#line = new CallLine(this.place, CALLS_AT_ONCE);
+    this.#lists = new CallLine(this.place, LISTS_AT_ONCE);
   }
 
   /** Resolves for any status but 429. */
   call(method: string, path: string, body?: object): Promise<HttpReply> {
     const url = new URL(this.cluster.server + path);
+    const inLine = (): Promise<HttpReply> => this.#callInLine(method, url, body);
+    return isList(url) ? this.#lists.run(inLine) : inLine();
+  }
+
+  async close(): Promise<void> {
+    await this.#route.dispatcher.destroy();
+  }
+
+  #callInLine(method: string, url: URL, body?: object): Promise<HttpReply> {
     const lastStart = performance.now() + PATIENCE_MS;
     return this.#line.run(async () => {
       for (;;) {
@@ -69,10 +85,6 @@ export class Connection {
         );
       }
     });
-  }
-
-  async close(): Promise<void> {
-    await this.#route.dispatcher.destroy();
   }
 
   async #waitOutPause(lastStart: number): Promise<void> {
@@ -110,7 +122,7 @@ export class Connection {
     };
     const request = { method, headers, body, maxBytes: MAX_REPLY_BYTES };
     const attempt = (): Promise<HttpReply> =>
-      send(this.#route, url, request, url.searchParams.has('limit') ? LIST_TIMEOUT_MS : TIMEOUT_MS);
+      send(this.#route, url, request, isList(url) ? LIST_TIMEOUT_MS : TIMEOUT_MS);
     try {
       return await attempt().catch((error: unknown) => {
         if (method === 'GET' && wasDropped(error)) return attempt();

@@ -1,18 +1,17 @@
 import { Failure } from '../../../connectors/failure.ts';
 import { type Backend, type Entry, expiryField, expiryOf, versionSource } from '../backend.ts';
 import { CoalescedJob } from '../coalesced-job.ts';
-import { MemoryStore } from '../memory/memory-store.ts';
 import type { Counter, ListOptions, Row, RowHeading, WriteOptions } from '../store.ts';
 import type { KubernetesApi } from './api.ts';
-import { RecentKeys } from './recent-keys.ts';
+import { LocalCounters } from './local-counters.ts';
+import { RecentRows } from './recent-rows.ts';
 import { type FoundRow, type FullRow, liveRows, nameOf, rowsOutside } from './row-object.ts';
 import { RowObjects } from './row-objects.ts';
 
 const COUNTERS = 'narthex_counters';
-const MAX_LOCAL_COUNTERS = 100_000;
 const MAX_ATTEMPTS = 50;
 const MAX_REMEMBERED = 2000;
-/** Beyond this many rows, one list is kinder than a call for each. */
+/** Beyond this many rows, a list that may lag does not read each of them again. */
 const MAX_READ_SINGLY = 10;
 const SAMPLE_SIZE = 100;
 
@@ -26,15 +25,13 @@ const contention = (collection: string): Failure =>
 
 /** One object for each row. The server selects by label, and this process sorts. */
 export class KubernetesStore implements Backend {
-  readonly frugal = { counters: new MemoryStore(MAX_LOCAL_COUNTERS) };
+  readonly frugal = { counters: new LocalCounters() };
   readonly #objects: RowObjects;
   readonly #nextVersion = versionSource();
   readonly #sweeps = new CoalescedJob(() => this.#objects.deleteExpired());
   /** By object name, so that a write need not read again what its caller has just read. */
   readonly #seen = new Map<string, Pick<FoundRow, 'version' | 'resourceVersion' | 'expiresAt'>>();
-  readonly #recentKeys = new RecentKeys((collection) =>
-    this.#gather(collection, undefined, ({ key }) => key),
-  );
+  readonly #recent = new RecentRows((collection) => this.#gather(collection, undefined, plain));
 
   constructor(private readonly api: KubernetesApi) {
     this.#objects = new RowObjects(api);
@@ -43,6 +40,7 @@ export class KubernetesStore implements Backend {
   async get(collection: string, key: string): Promise<Row | undefined> {
     const row = live(await this.#objects.read(collection, key));
     if (row) this.#remember(row, row.resourceVersion);
+    this.#recent.compare(collection, key, row?.version);
     return row && plain(row);
   }
 
@@ -75,7 +73,9 @@ export class KubernetesStore implements Backend {
     for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
       const row = live(await this.#objects.read(collection, key));
       if (!row || (ifVersion !== undefined && ifVersion !== row.version)) return undefined;
-      if (await this.#objects.delete(nameOf(collection, key), row.resourceVersion)) return plain(row);
+      if (!(await this.#objects.delete(nameOf(collection, key), row.resourceVersion))) continue;
+      this.#recent.forget(collection);
+      return plain(row);
     }
     throw contention(collection);
   }
@@ -86,9 +86,10 @@ export class KubernetesStore implements Backend {
 
   async list(collection: string, options: ListOptions = {}): Promise<Row[]> {
     const { tag, after, offset = 0, limit = Infinity, lagMs } = options;
-    const recent = lagMs && tag === undefined && (await this.#readRecentKeys(collection, lagMs));
+    const rows =
+      lagMs && tag === undefined ? this.#recentRows(collection, lagMs) : this.#gather(collection, tag, plain);
     const start = after === undefined ? undefined : Buffer.from(after);
-    return (recent || (await this.#gather(collection, tag, plain)))
+    return (await rows)
       .map((row) => ({ row, bytes: Buffer.from(row.key) }))
       .filter(({ bytes }) => !start || bytes.compare(start) > 0)
       .toSorted((a, b) => a.bytes.compare(b.bytes))
@@ -145,7 +146,7 @@ export class KubernetesStore implements Backend {
   async sweep(): Promise<void> {
     await this.frugal.counters.sweep();
     await this.#sweeps.request();
-    await this.#recentKeys.renew();
+    await this.#recent.renew();
   }
 
   close(): Promise<void> {
@@ -170,7 +171,7 @@ export class KubernetesStore implements Backend {
     const resourceVersion = await this.#objects.write(row, over);
     if (resourceVersion === undefined) return false;
     this.#remember(row, resourceVersion);
-    this.#recentKeys.forget(row.collection);
+    this.#recent.forget(row.collection);
     return true;
   }
 
@@ -190,11 +191,11 @@ export class KubernetesStore implements Backend {
     return parts;
   }
 
-  /** The present rows of the keys that a recent list found, if they are few. */
-  async #readRecentKeys(collection: string, lagMs: number): Promise<Row[] | undefined> {
-    const keys = await this.#recentKeys.of(collection, lagMs);
-    if (keys.length > MAX_READ_SINGLY) return undefined;
-    return (await Promise.all(keys.map((key) => this.get(collection, key)))).filter(
+  /** The rows that a recent list found, as they are now if they are few. */
+  async #recentRows(collection: string, lagMs: number): Promise<Row[]> {
+    const rows = await this.#recent.of(collection, lagMs);
+    if (rows.length > MAX_READ_SINGLY) return rows;
+    return (await Promise.all(rows.map(({ key }) => this.get(collection, key)))).filter(
       (row) => row !== undefined,
     );
   }

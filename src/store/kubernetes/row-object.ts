@@ -46,7 +46,13 @@ export const rowsOutside = (collections: string[]): string =>
 const encode = (text: string): string => Buffer.from(text).toString('base64');
 const encoded = z.string().transform((text) => Buffer.from(text, 'base64').toString());
 
-export const anyObject = z.object({ metadata: z.object({ name: z.string(), resourceVersion: z.string() }) });
+export const anyObject = z.object({
+  metadata: z.object({
+    name: z.string(),
+    resourceVersion: z.string(),
+    deletionTimestamp: z.string().optional(),
+  }),
+});
 
 const rowObject = z.object({
   metadata: z.object({

@@ -40,7 +40,8 @@ export class RowObjects {
     if (isLostRace(reply)) return undefined;
     const written = reply.status < 300 && anyObject.safeParse(reply.body).data;
     if (!written) throw this.api.failureOf(reply);
-    return written.metadata.resourceVersion;
+    // Over a taken row that a finalizer held, a write only completes the deletion.
+    return written.metadata.deletionTimestamp ? undefined : written.metadata.resourceVersion;
   }
 
   /** False if another writer came first. */

@@ -65,6 +65,7 @@ export class MemoryStore implements Backend {
     let counter = this.#counters.get(key);
     if (!counter) {
       counter = { count: 0, expiresAt: expiryOf(Date.now() + windowMs) };
+      if (by === 0) return counter;
       this.#counters.shrink(this.maxCounters - 1);
       this.#counters.set(key, counter, counter.expiresAt);
     }
