@@ -17,6 +17,7 @@ import { scim, scimClient } from '../support/scim-client.ts';
 import { run } from '../support/users.ts';
 import { describeUpgrade } from '../upgrade/after-upgrade.ts';
 import { readFixture } from '../upgrade/fixtures.ts';
+import { restoreKubernetes } from '../upgrade/server-dumps.ts';
 import { startKubernetes } from './support/kubernetes.ts';
 
 const cluster = await startKubernetes();
@@ -26,6 +27,10 @@ const storage = async () => ({ type: 'kubernetes', config: (await cluster.namesp
 
 // This comes first, so that the replicas also race to make the CRD.
 describeReplicas('Kubernetes', storage, { sharesRateLimit: false });
+
+describeUpgrade('kubernetes', (release) =>
+  restoreKubernetes(cluster, JSON.parse(readFixture(release, 'kubernetes.json'))),
+);
 
 // The upgrade's cases use every kind of row.
 describe('after a copy to Kubernetes', () => {

@@ -6,6 +6,9 @@ import { startBroker } from '../support/broker.ts';
 import { narthex } from '../support/cli.ts';
 import { writeConfig } from '../support/config-file.ts';
 import { startOidcIdp } from '../support/oidc-idp.ts';
+import { describeUpgrade } from '../upgrade/after-upgrade.ts';
+import { readFixture } from '../upgrade/fixtures.ts';
+import { restorePostgres } from '../upgrade/server-dumps.ts';
 import { postgres, startPgBouncer, startPostgres } from './support/postgres.ts';
 
 let server;
@@ -20,6 +23,8 @@ describeReplicas('PostgreSQL', async () => postgres((await server.database()).co
 describeReplicas('PostgreSQL behind PgBouncer', async () =>
   postgres((await startPgBouncer((await server.database()).config)).config),
 );
+
+describeUpgrade('postgres', (release) => restorePostgres(server, readFixture(release, 'postgres.sql')));
 
 describe('a broker answers 503, and recovers by itself, when PostgreSQL', () => {
   let database;

@@ -1,7 +1,8 @@
 import { afterAll, beforeAll, describe, test, vi } from 'vitest';
 import { startBroker } from '../support/broker.ts';
-import { CASES } from './cases.ts';
-import { readFixture, releases } from './fixtures.ts';
+import { CASES, TAKEOVER_CASES } from './cases.ts';
+import { layout } from './cases/layout.ts';
+import { readFixture, releasesWith } from './fixtures.ts';
 import { commandsOn, configFor, siteAround, startUpstreams } from './site.ts';
 
 /** Past a refresh token's `reuseInterval`, and well within the minute of a pushed request. */
@@ -24,7 +25,10 @@ function honourRefreshTokens(site, issued) {
 
 /** Runs each release's cases on a copy of its store. `restore(release)` makes the copy and returns `storage`. */
 export function describeUpgrade(store, restore) {
-  describe.each(releases())(`the ${store} store of release %s`, (release) => {
+  const releases = releasesWith(store);
+  if (releases.length === 0) throw new Error(`no release has a ${store} fixture`);
+  const steps = { ...CASES, ...TAKEOVER_CASES, ...layout };
+  describe.each(releases)(`the ${store} store of release %s`, (release) => {
     const { stoppedAt, cases, upstreamRefreshTokens } = JSON.parse(
       readFixture(release, `${store}.held.json`),
     );
@@ -52,6 +56,6 @@ export function describeUpgrade(store, restore) {
       vi.useRealTimers();
     });
 
-    for (const [title, held] of Object.entries(cases)) test(title, () => CASES[title].after(site, held));
+    for (const [title, held] of Object.entries(cases)) test(title, () => steps[title].after(site, held));
   });
 }

@@ -1,6 +1,7 @@
 import { later } from './cases/later.ts';
 import { loginsUnderWay } from './cases/logins-under-way.ts';
 import { sessions } from './cases/sessions.ts';
+import { besideDex, takeover } from './cases/takeover.ts';
 import { tokens } from './cases/tokens.ts';
 import { users } from './cases/users.ts';
 
@@ -10,3 +11,6 @@ import { users } from './cases/users.ts';
  * They run in this order, and the clock only moves forward.
  */
 export const CASES = { ...tokens, ...sessions, ...users, ...loginsUnderWay, ...later };
+
+/** For a store that was Dex's. */
+export const TAKEOVER_CASES = { ...takeover, ...besideDex };

@@ -1,6 +1,6 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { describe, expect, test } from 'vitest';
+import { beforeAll, describe, expect, test } from 'vitest';
 import { narthex } from '../support/cli.ts';
 import { run } from '../support/users.ts';
 import { readFixture, releases } from './fixtures.ts';
@@ -17,6 +17,13 @@ function expectAllAmong(released, present) {
   expect(released.filter((name) => !present.includes(name))).toEqual([]);
 }
 
+let inHelp;
+beforeAll(async () => {
+  inHelp = await commandsAndFlags(
+    async (words) => (words.length > 0 ? await run(...words, '--help') : await narthex(['--help'])).stdout,
+  );
+});
+
 describe.each(releases())('of release %s', (release) => {
   const released = JSON.parse(readFixture(release, 'names.json'));
 
@@ -24,10 +31,8 @@ describe.each(releases())('of release %s', (release) => {
     expectAllAmong(released.configKeys, configKeys(JSON.parse(readFileSync('config.schema.json', 'utf8'))));
   });
 
-  test('every command and flag is still in the help', async () => {
-    const helpFor = async (words) =>
-      (words.length > 0 ? await run(...words, '--help') : await narthex(['--help'])).stdout;
-    expectAllAmong(released.commandsAndFlags, await commandsAndFlags(helpFor));
+  test('every command and flag is still in the help', () => {
+    expectAllAmong(released.commandsAndFlags, inHelp);
   });
 
   test('every documented cause is still in the code', () => {

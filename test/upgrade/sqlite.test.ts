@@ -3,10 +3,10 @@ import { DatabaseSync } from '@photostructure/sqlite';
 import { expect, test } from 'vitest';
 import { scratchFolder } from '../support/cleanup.ts';
 import { describeUpgrade } from './after-upgrade.ts';
-import { CASES } from './cases.ts';
-import { readFixture, releases } from './fixtures.ts';
+import { CASES, TAKEOVER_CASES } from './cases.ts';
+import { readFixture, releasesWith } from './fixtures.ts';
 
-for (const store of ['sqlite', 'sqlite-encrypted']) {
+for (const store of ['sqlite', 'sqlite-encrypted', 'takeover', 'takeover-copied']) {
   describeUpgrade(store, (release) => {
     const file = join(scratchFolder(), 'narthex.db');
     const database = new DatabaseSync(file);
@@ -16,7 +16,11 @@ for (const store of ['sqlite', 'sqlite-encrypted']) {
   });
 }
 
-test.each(['sqlite', 'redis'])('every case has a %s fixture from some release', (store) => {
+test.each([
+  ['sqlite', CASES],
+  ['redis', CASES],
+  ['takeover', TAKEOVER_CASES],
+])('every case has a %s fixture from some release', (store, cases) => {
   const held = (release) => Object.keys(JSON.parse(readFixture(release, `${store}.held.json`)).cases);
-  expect(new Set(releases().flatMap(held))).toEqual(new Set(Object.keys(CASES)));
+  expect(new Set(releasesWith(store).flatMap(held))).toEqual(new Set(Object.keys(cases)));
 });
