@@ -8,7 +8,7 @@ const [file, rounds] = process.argv.slice(2);
 process.send('loaded');
 await once(process, 'message');
 
-const store = await openSqlite(file, console, false);
+const store = await openSqlite(file, { ...console, info() {} }, false);
 const won = { created: 0, taken: 0 };
 for (let round = 0; round < Number(rounds); round++) {
   if (await store.put('marks', `${round}`, '', { ifVersion: null })) {
