@@ -63,8 +63,7 @@ export class DexRefreshTokens {
   async find(token: string, redeemer: string | undefined): Promise<Stored<Grant> | undefined> {
     const { store, dex, grants } = this.parts;
     const wire = partsOf(token);
-    const logins = wire && (await dexLoginsOf(store, dex));
-    if (!wire || !logins) return undefined;
+    if (!wire) return undefined;
 
     const id = grantIdOf(wire.id);
     // The grant is written first, so a ledger entry without one means that the grant has ended.
@@ -74,7 +73,7 @@ export class DexRefreshTokens {
     if (row && !pending && tokenHash === hashSecret(token)) return row;
     if (row ? !pending : wasAdopted) throw spent();
 
-    const login = await logins.find(wire.id);
+    const login = await (await dexLoginsOf(store, dex))?.find(wire.id);
     if (!login) return undefined;
     if (!sameSecret(login.secretHash, hashSecret(wire.secret))) {
       throw invalidGrant('dex_token_replaced', "this is not the secret that Dex's record has now");

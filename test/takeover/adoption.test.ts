@@ -287,3 +287,13 @@ test("a file that release 0.1.0 has used beside Dex's tables adopts nothing", as
     'invalid_client',
   ]);
 });
+
+test("with disableRotation, an adopted token outlives all of Dex's records", async () => {
+  const { dex, start } = await dexSite(sqliteDex());
+  const { token, record } = await dex.localLogin('root');
+  const broker = await start({ expiry: { refreshTokens: { disableRotation: true } } });
+  expect(await broker.tryRefresh(token)).toBe('ok');
+  await Promise.all([dex.remove('keys', { id: 'keys' }), dex.remove('refreshToken', record)]);
+  await broker.restart();
+  expect(await broker.tryRefresh(token)).toBe('ok');
+});

@@ -58,11 +58,10 @@ export async function kubernetesDex(cluster) {
         .filter(([field]) => field !== 'id' || of === 'client' || of === 'connector')
         .map(([field, value]) => [field, Buffer.isBuffer(value) ? value.toString('base64') : value]);
       const heading = { apiVersion: 'dex.coreos.com/v1', kind, metadata: { name: nameOf(record) } };
-      await remove(of, record);
-      const reply = await cluster.admin('POST', pathOf(plural), {
-        ...heading,
-        ...Object.fromEntries(fields),
-      });
+      const create = () =>
+        cluster.admin('POST', pathOf(plural), { ...heading, ...Object.fromEntries(fields) });
+      let reply = await create();
+      if (reply.status === 409) reply = await remove(of, record).then(create);
       if (reply.status !== 201) throw new Error(JSON.stringify(reply));
     },
     dump: () =>
