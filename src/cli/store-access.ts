@@ -1,16 +1,12 @@
-import { Failure } from '../../connectors/failure.ts';
-import type { Logger } from '../../connectors/services.ts';
 import { quote } from '../policy/quote.ts';
 import { loadConfig, type LoadedConfig } from '../service/config/load.ts';
+import { isStoreMissing } from '../store/backend.ts';
 import type { StorageConfig } from '../store/config.ts';
 import { openStore } from '../store/open.ts';
 import type { Store } from '../store/store.ts';
-import { createLogger } from '../telemetry/logger.ts';
+import { commandLog } from '../telemetry/logger.ts';
 import { AdvisedError } from './errors.ts';
 import { UsageError } from './policy/targets.ts';
-
-export const isStoreMissing = (error: unknown): error is Failure =>
-  error instanceof Failure && error.code === 'store_missing';
 
 /** When the store is out of reach, adds where else the answer is. */
 export async function withAdvice<Result>(advice: string, work: Promise<Result>): Promise<Result> {
@@ -39,16 +35,13 @@ export function loadStorage(file: string): StorageConfig {
   return loadConfig(file, process.env, { withoutSecrets: true, exceptIn: 'storage' }).config.storage;
 }
 
-export const commandLog = ({ logger }: LoadedConfig['config']): Logger =>
-  createLogger({ ...logger, level: 'warn', format: 'text' }, process.stderr);
-
 /** For commands that only read, and so need no connector and no signing key. */
 export async function withStore<Result>(
   { config }: LoadedConfig,
   use: (store: Store) => Promise<Result>,
 ): Promise<Result> {
   const store = await openStore(config.storage, {
-    log: commandLog(config),
+    log: commandLog(config.logger),
     env: process.env,
     mustExist: true,
   });

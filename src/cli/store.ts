@@ -3,13 +3,13 @@ import { copyStore } from '../store/copy/copy-store.ts';
 import type { Store } from '../store/store.ts';
 import { carryWaitingLogins } from '../takeover/carry.ts';
 import { DexStore } from '../takeover/dex-store/dex-store.ts';
-import { createLogger } from '../telemetry/logger.ts';
+import { commandLog } from '../telemetry/logger.ts';
 import { loadStorage } from './store-access.ts';
 import { counted, printErrorLines, printLines } from './terminal.ts';
 
 async function copy(fromFile: string, toFile: string): Promise<void> {
   const [from, to] = [loadStorage(fromFile), loadStorage(toFile)];
-  const log = createLogger({ level: 'warn', format: 'text', excludeFields: [] }, process.stderr);
+  const log = commandLog({ excludeFields: [] });
   const { env } = process;
   const tell = (line: string): void => printErrorLines([line]);
   const dex = new DexStore(from, { log, env });

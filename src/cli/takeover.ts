@@ -9,7 +9,8 @@ import { DexStore } from '../takeover/dex-store/dex-store.ts';
 import { isInUse, openExisting } from '../takeover/first-start.ts';
 import { Ledger } from '../takeover/ledger.ts';
 import { surveyTokens, type TokenSurvey } from '../takeover/token-survey.ts';
-import { commandLog, loadForStore } from './store-access.ts';
+import { commandLog } from '../telemetry/logger.ts';
+import { loadForStore } from './store-access.ts';
 import { counted, printLines } from './terminal.ts';
 
 interface Findings {
@@ -59,7 +60,7 @@ function nothingThere(storage: StorageConfig): Error {
 
 async function takeover(file: string, { dryRun = false }: { dryRun?: boolean }): Promise<void> {
   const { config } = loadForStore(file);
-  const surroundings = { log: commandLog(config), env: process.env };
+  const surroundings = { log: commandLog(config.logger), env: process.env };
   const dex = new DexStore(config.storage, surroundings);
   let store = await openExisting(config.storage, surroundings);
   try {

@@ -1,10 +1,10 @@
-import { Failure } from '../../connectors/failure.ts';
 import type { Config } from './config/schema.ts';
 import { createOutbound } from '../outbound/http.ts';
+import { isStoreMissing } from '../store/backend.ts';
 import { MemoryStore } from '../store/memory/memory-store.ts';
 import { openStore } from '../store/open.ts';
 import { DexStore } from '../takeover/dex-store/dex-store.ts';
-import { createLogger } from '../telemetry/logger.ts';
+import { commandLog } from '../telemetry/logger.ts';
 import { NO_OBSERVER } from '../telemetry/observer.ts';
 import { openBroker } from './broker.ts';
 import type { Broker, Infrastructure } from './broker.ts';
@@ -17,9 +17,9 @@ export async function withHeadlessBroker<Result>(
   /** With `storeOptional`, an empty store in memory stands in when the config's own does not exist. */
   { storeOptional = false } = {},
 ): Promise<Result> {
-  const log = createLogger({ ...config.logger, level: 'warn', format: 'text' }, process.stderr);
+  const log = commandLog(config.logger);
   const store = await openStore(config.storage, { log, env, mustExist: true }).catch((error: unknown) => {
-    if (!storeOptional || !(error instanceof Failure) || error.code !== 'store_missing') throw error;
+    if (!storeOptional || !isStoreMissing(error)) throw error;
     return new MemoryStore();
   });
   const dex = new DexStore(config.storage, { log, env });

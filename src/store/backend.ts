@@ -48,6 +48,9 @@ export function requireKnownFormat(found: number, place: string): void {
   );
 }
 
+export const isStoreMissing = (error: unknown): error is Failure =>
+  error instanceof Failure && error.code === 'store_missing';
+
 export function missingStore(place: string): Failure {
   return new Failure(
     'unavailable',

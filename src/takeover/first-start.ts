@@ -1,5 +1,6 @@
-import { Failure, messageOf } from '../../connectors/failure.ts';
+import { messageOf } from '../../connectors/failure.ts';
 import type { Logger } from '../../connectors/services.ts';
+import { isStoreMissing } from '../store/backend.ts';
 import type { StorageConfig } from '../store/config.ts';
 import { openStore } from '../store/open.ts';
 import type { Store } from '../store/store.ts';
@@ -32,7 +33,7 @@ export function openExisting(
   { log, env }: Omit<Parts, 'dex'>,
 ): Promise<Store | undefined> {
   return openStore(storage, { log, env, mustExist: true }).catch((error: unknown) => {
-    if (error instanceof Failure && error.code === 'store_missing') return undefined;
+    if (isStoreMissing(error)) return undefined;
     throw error;
   });
 }

@@ -1,6 +1,7 @@
 import { loginKey } from '../accounts/accounts.ts';
 import { LOCAL_CONNECTOR } from '../catalog/connector-config.ts';
 import type { OidcConfig } from '../oidc/config.ts';
+import { lifetimeEnd } from '../oidc/refresh/chain.ts';
 import { invalidGrant } from '../oidc/refusals.ts';
 import type { DexLogin } from './dex-logins.ts';
 import type { InFile } from './in-file.ts';
@@ -10,15 +11,6 @@ export const holderOf = (login: DexLogin): Holder => ({ ...login, email: login.c
 
 export const revokedHere = (): Error =>
   invalidGrant('dex_token_revoked', 'its user, client or connector was revoked here');
-
-/** Under the limits now configured. Dex stores no expiry. */
-export function endOf(
-  { refreshTokens }: OidcConfig['expiry'],
-  { createdAt, lastUsedAt }: Pick<DexLogin, 'createdAt' | 'lastUsedAt'>,
-): number {
-  const { absoluteLifetime = Infinity, validIfNotUsedFor = Infinity } = refreshTokens;
-  return Math.min(createdAt + absoluteLifetime, lastUsedAt + validIfNotUsedFor);
-}
 
 interface Circumstances {
   inFile: InFile;
@@ -34,7 +26,8 @@ export function requireLiveAtDex(login: DexLogin, { inFile, expiry, now }: Circu
   const { clientId, connectorId, userId, claims, stored } = login;
   if (!login.isCurrent)
     throw invalidGrant('dex_token_revoked', 'Dex had revoked it, or a later login replaced it');
-  if (endOf(expiry, login) <= now) throw invalidGrant('refresh_expired', 'the refresh token has expired');
+  if (lifetimeEnd(expiry, login) <= now)
+    throw invalidGrant('refresh_expired', 'the refresh token has expired');
   if (userId === '')
     throw invalidGrant('account_removed', 'its account has no userID, and gets another sub here');
   if (!stored.client && !inFile.client.has(clientId)) {

@@ -7,6 +7,7 @@ import type { UpstreamTokens } from '../login/upstream-tokens.ts';
 import type { OidcConfig } from '../oidc/config.ts';
 import type { Grant } from '../oidc/grant.ts';
 import type { Grants } from '../oidc/grants.ts';
+import { lifetimeEnd } from '../oidc/refresh/chain.ts';
 import { invalidGrant } from '../oidc/refusals.ts';
 import { NEVER } from '../store/backend.ts';
 import { hashSecret, randomSecret, sameSecret } from '../store/secrets.ts';
@@ -16,7 +17,7 @@ import type { DexLogin } from './dex-logins.ts';
 import type { DexStore } from './dex-store/dex-store.ts';
 import type { InFile } from './in-file.ts';
 import { Ledger } from './ledger.ts';
-import { endOf, holderOf, requireLiveAtDex, revokedHere } from './liveness.ts';
+import { holderOf, requireLiveAtDex, revokedHere } from './liveness.ts';
 import { signInOf } from './upstream-state.ts';
 import { dexLoginsOf, grantIdOf } from './waiting-logins.ts';
 
@@ -144,7 +145,7 @@ export class DexRefreshTokens {
     const id = hashSecret(JSON.stringify([owner, login.connectorData]));
     if (login.siblings.length > 0) {
       const { identity, authTime, refresh } = authentication;
-      const ends = [login, ...login.siblings].map((one) => endOf(expiry, one));
+      const ends = [login, ...login.siblings].map((one) => lifetimeEnd(expiry, one));
       const inheritedUntil = Math.min(Math.max(...ends), NEVER);
       // The upstream's token may be from a login at a client that did not ask for groups.
       const signIn = { identity: { ...identity, groupsDoubt: GROUPS_UNREAD }, authTime, refresh };

@@ -4,13 +4,14 @@ import type { Revocation } from '../login/sign-out.ts';
 import type { OidcConfig } from '../oidc/config.ts';
 import { grantIdIn } from '../oidc/grant.ts';
 import type { InheritedLogins, RefreshEntry } from '../oidc/predecessor.ts';
+import { lifetimeEnd } from '../oidc/refresh/chain.ts';
 import { hashSecret } from '../store/secrets.ts';
 import type { Store } from '../store/store.ts';
 import { CarriedLogins } from './carried-logins.ts';
 import { type DexLogins, LiveLogins } from './dex-logins.ts';
 import type { DexStore } from './dex-store/dex-store.ts';
 import { Ledger } from './ledger.ts';
-import { endOf, holderOf } from './liveness.ts';
+import { holderOf } from './liveness.ts';
 
 /** Replicas that adopt a token at once must compete for one row. */
 export const grantIdOf = (dexId: string): string => grantIdIn(hashSecret(`dex:${dexId}`));
@@ -44,7 +45,7 @@ export class WaitingLogins implements InheritedLogins {
     for (const login of (await (await dexLoginsOf(store, dex))?.of(person)) ?? []) {
       const { clientId, createdAt, lastUsedAt } = login;
       const id = grantIdOf(login.id);
-      if (endOf(expiry, login) <= now() || (await this.#ledger.tokens.get(id))) continue;
+      if (lifetimeEnd(expiry, login) <= now() || (await this.#ledger.tokens.get(id))) continue;
       if (!(await this.#ledger.isRevoked(holderOf(login))))
         entries.push({ id, clientId, createdAt, lastUsedAt });
     }

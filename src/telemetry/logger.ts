@@ -71,3 +71,7 @@ export function createLogger(config: LoggerConfig, output: LogOutput): Reloadabl
     },
   };
 }
+
+/** A command logs only what is amiss, as text, and leaves out the same fields as the server. */
+export const commandLog = ({ excludeFields }: Pick<LoggerConfig, 'excludeFields'>): Logger =>
+  createLogger({ level: 'warn', format: 'text', excludeFields }, process.stderr);

@@ -2,7 +2,8 @@ import { randomUUID } from 'node:crypto';
 import { accessSync, constants, existsSync } from 'node:fs';
 import { dirname } from 'node:path';
 import type { ProbeResult } from '../../../connectors/connector.ts';
-import { Failure, messageOf } from '../../../connectors/failure.ts';
+import { messageOf } from '../../../connectors/failure.ts';
+import { isStoreMissing } from '../../store/backend.ts';
 import type { StorageConfig } from '../../store/config.ts';
 import { type OpenOptions, openStore } from '../../store/open.ts';
 import { isInMemory, locateSqlite } from '../../store/sqlite/location.ts';
@@ -69,8 +70,7 @@ export async function probeStore(storage: StorageConfig, env: NodeJS.ProcessEnv)
       await store.close();
     }
   } catch (error) {
-    const missing = error instanceof Failure && error.code === 'store_missing';
-    return missing
+    return isStoreMissing(error)
       ? beforeFirstStart(storage, { env, log }, error.message)
       : result('failed', messageOf(error));
   }

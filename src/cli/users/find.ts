@@ -9,7 +9,8 @@ import type { Config } from '../../service/config/schema.ts';
 import type { Store } from '../../store/store.ts';
 import { DexStore } from '../../takeover/dex-store/dex-store.ts';
 import { peopleAtDex } from '../../takeover/people.ts';
-import { commandLog, onlyOne, personName } from '../store-access.ts';
+import { commandLog } from '../../telemetry/logger.ts';
+import { onlyOne, personName } from '../store-access.ts';
 import { printErrorLines } from '../terminal.ts';
 import { choose, connectorsOf } from '../policy/targets.ts';
 
@@ -56,7 +57,7 @@ async function onlyAtDex(
   directory: Directory,
   text: string,
 ): Promise<ListedPerson[]> {
-  const dex = new DexStore(config.storage, { log: commandLog(config), env: process.env });
+  const dex = new DexStore(config.storage, { log: commandLog(config.logger), env: process.env });
   const listed: ListedPerson[] = [];
   for (const { connectorId, identity } of await peopleAtDex(store, dex, text).finally(() => dex.close())) {
     if (await directory.tables.users.get(keyOf(connectorId, identity.userId))) continue;

@@ -67,12 +67,20 @@ export function followed(
   return { spentAt: entry.at, isLatest: index === spent.length - 1, current };
 }
 
-/** When the refresh token stops working, under the limits now configured. */
+/** When a refresh token of this age stops working, under the limits now configured. */
+export function lifetimeEnd(
+  { refreshTokens }: OidcConfig['expiry'],
+  { createdAt, lastUsedAt }: { createdAt: number; lastUsedAt: number },
+): number {
+  const { absoluteLifetime = Infinity, validIfNotUsedFor = Infinity } = refreshTokens;
+  return Math.min(createdAt + absoluteLifetime, lastUsedAt + validIfNotUsedFor);
+}
+
+/** When the grant's refresh token stops working, which its upstream may bring forward. */
 export function chainEnd(expiry: OidcConfig['expiry'], { createdAt, chain, authentication }: Grant): number {
-  const { absoluteLifetime = Infinity, validIfNotUsedFor = Infinity } = expiry.refreshTokens;
   if (!chain) return 0;
   const upstreamEnd = authentication?.refresh?.notAfter ?? Infinity;
-  return Math.min(createdAt + absoluteLifetime, chain.usedAt + validIfNotUsedFor, upstreamEnd);
+  return Math.min(lifetimeEnd(expiry, { createdAt, lastUsedAt: chain.usedAt }), upstreamEnd);
 }
 
 /** The grant with an expiry that covers its refresh token, and access tokens issued now or in a repeat. */
