@@ -95,8 +95,10 @@ export class Service {
     );
 
     const health = new Health(store, log);
+    const isHealthy = (): Promise<boolean> => health.isHealthy();
     if (config.telemetry.http) {
-      this.#metrics = new (await import('../telemetry/metrics.ts')).Metrics(() => this.#certificates());
+      const { Metrics } = await import('../telemetry/metrics.ts');
+      this.#metrics = new Metrics(() => this.#certificates(), isHealthy);
     }
     const observer = this.#metrics ?? NO_OBSERVER;
     const infrastructure = {
@@ -106,7 +108,7 @@ export class Service {
       observer,
       env,
       http: outbound.client,
-      isHealthy: () => health.isHealthy(),
+      isHealthy,
     };
     this.#running = { broker: await despiteLocks(() => openBroker(config, infrastructure)), infrastructure };
     this.#stops.push(() => this.broker.close());

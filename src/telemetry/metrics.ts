@@ -6,7 +6,19 @@ import type { Observer } from './observer.ts';
 const METHODS = new Set(['GET', 'HEAD', 'POST', 'PUT', 'PATCH', 'DELETE', 'OPTIONS']);
 const REQUEST_LABELS = ['code', 'method', 'handler'] as const;
 
+/** A silent store can take as long to fail as Prometheus gives the whole scrape. */
+const STORE_WAIT_MS = 1000;
+
 type Certificates = () => Promise<Map<string, X509Certificate[]>>;
+
+/** A store that is down must not take the other metrics with it. A late update shows at the next scrape. */
+function briefly(update: () => Promise<void>): () => Promise<void> {
+  return () =>
+    new Promise((resolve) => {
+      setTimeout(resolve, STORE_WAIT_MS).unref();
+      update().then(resolve, () => resolve());
+    });
+}
 
 /** Dex's metrics under Dex's names, so that dashboards keep working, and ours under `narthex_`. */
 export class Metrics implements Observer {
@@ -43,7 +55,7 @@ export class Metrics implements Observer {
     ),
   );
 
-  constructor(certificates: Certificates) {
+  constructor(certificates: Certificates, isHealthy: () => Promise<boolean>) {
     collectDefaultMetrics({ register: this.registry, eventLoopMonitoringPrecision: 100 });
     this.reloaded(true);
     const build = new Gauge(
@@ -58,22 +70,27 @@ export class Metrics implements Observer {
       1,
     );
 
+    const storage: Gauge = new Gauge({
+      ...this.#named('narthex_storage_healthy', '0 while the store fails the readiness check.', []),
+      collect: briefly(async () => storage.set(Number(await isHealthy()))),
+    });
+    storage.set(1);
+
     const expiry: Gauge = new Gauge({
       ...this.#named('narthex_certificate_expiry_seconds', 'Time until a certificate expires.', [
         'owner',
         'fingerprint',
       ]),
-      async collect() {
-        // A store that is down must not take the other metrics with it.
-        const held = await certificates().catch(() => undefined);
-        if (held) expiry.reset();
-        for (const [owner, list] of held ?? []) {
+      collect: briefly(async () => {
+        const held = await certificates();
+        expiry.reset();
+        for (const [owner, list] of held) {
           for (const { fingerprint256, validTo } of list) {
             const fingerprint = fingerprint256.replaceAll(':', '').slice(0, 16).toLowerCase();
             expiry.set({ owner, fingerprint }, Math.floor((Date.parse(validTo) - Date.now()) / 1000));
           }
         }
-      },
+      }),
     });
   }
 
