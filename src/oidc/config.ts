@@ -24,10 +24,13 @@ const listOr = <Item extends z.ZodType>(
     .overwrite((items) => (items.length > 0 ? items : fallback))
     .default(fallback);
 
+/** Dex starts with these, but looks up each word of a request by itself, so none of them ever matches. */
+const IDLE_RESPONSE_TYPES = ['code id_token', 'code token', 'id_token token', 'code id_token token'] as const;
+
 export const oauth2Section = z
   .object({
-    responseTypes: listOr(z.enum(['code', 'id_token', 'token']), ['code']).describe(
-      'What /auth may answer with. id_token and token turn on the implicit and hybrid flows.',
+    responseTypes: listOr(z.enum(['code', 'id_token', 'token', ...IDLE_RESPONSE_TYPES]), ['code']).describe(
+      'What /auth may answer with. id_token and token turn on the implicit and hybrid flows. As in Dex, an entry of several words has no effect.',
     ),
     grantTypes: listOr(grantType, [...DEFAULT_GRANTS]).describe(
       'The grants that clients may use. client_credentials works only when it is listed.',
@@ -106,6 +109,22 @@ export function applyOauth2Defaults(data: { oauth2?: RawKeys }, env: NodeJS.Proc
   dropEmptyLists(data.oauth2, ['responseTypes', 'grantTypes']);
   if (dexSwitch(env, 'DEX_CLIENT_CREDENTIAL_GRANT_ENABLED_BY_DEFAULT')) {
     data.oauth2 = { grantTypes: [...DEFAULT_GRANTS, 'client_credentials'], ...data.oauth2 };
+  }
+}
+
+export function* responseTypeProblems({ responseTypes }: OidcConfig['oauth2']): Generator<Problem> {
+  const listed = new Set<string>(responseTypes);
+  for (const [index, type] of responseTypes.entries()) {
+    if (!IDLE_RESPONSE_TYPES.some((idle) => idle === type)) continue;
+    const lacking = type.split(' ').filter((word) => !listed.has(word));
+    const fix =
+      lacking.length > 0
+        ? `to allow "${type}", add ${lacking.map((word) => `an entry ${word}`).join(' and ')}`
+        : `remove it, since the other entries allow "${type}"`;
+    yield warning(
+      ['oauth2', 'responseTypes', index],
+      `as in Dex, an entry of several words has no effect; ${fix}`,
+    );
   }
 }
 

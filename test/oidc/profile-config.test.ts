@@ -1,6 +1,7 @@
 import { beforeAll, expect, test } from 'vitest';
 import { client, REDIRECT_URI } from '../support/app.ts';
 import { Browser } from '../support/browser.ts';
+import { check } from '../support/config-check.ts';
 import { account } from '../support/local-accounts.ts';
 import { MIRA } from '../support/oidc-idp.ts';
 import {
@@ -154,4 +155,25 @@ test.each([
     async (url) => (await fetch(url, { method: 'POST' })).status !== 404,
   );
   expect(served).toEqual(advertised);
+});
+
+test.each([
+  [['code', 'id_token token'], ['code'], 'add an entry id_token and an entry token'],
+  [['code', 'code id_token'], ['code'], 'add an entry id_token'],
+  [['code', 'code id_token token'], ['code'], 'add an entry id_token and an entry token'],
+  [['token', 'id_token token'], [], 'add an entry id_token'],
+  [['id_token', 'code token'], ['id_token'], 'add an entry code and an entry token'],
+  [['id_token', 'id_token token', 'token'], ['id_token', 'id_token token'], 'remove it'],
+])('as in Dex, the responseTypes %j allow only %j', async (responseTypes, allowed, fix) => {
+  expect(check({ oauth2: { responseTypes } }).findings).toMatchObject([
+    { severity: 'warning', key: 'oauth2.responseTypes[1]', message: expect.stringContaining(fix) },
+  ]);
+  await broker.changeForTest({ oauth2: { skipApprovalScreen: true, responseTypes } });
+  expect(await those(RESPONSE_TYPES, async (type) => !(await answer(type)).error)).toEqual(allowed);
+});
+
+test('as in Dex, the words of an entry of responseTypes have one order', () => {
+  expect(check({ oauth2: { responseTypes: ['token id_token'] } }).errors).toEqual([
+    expect.stringContaining('"token id_token" is not supported'),
+  ]);
 });

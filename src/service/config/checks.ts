@@ -10,7 +10,7 @@ import type { HasFailed, Problem } from '../../config/finding.ts';
 import { authenticatorProblems } from '../../factors/config-checks.ts';
 import { grpcProblems } from '../../grpc/config-checks.ts';
 import { unusedSessionKeyProblems } from '../../login/config.ts';
-import { pkceProblems } from '../../oidc/config.ts';
+import { pkceProblems, responseTypeProblems } from '../../oidc/config.ts';
 import { duplicateRuleProblems } from '../../policy/config.ts';
 import { groupRuleProblems } from '../../policy/group-checks.ts';
 import { closedAppProblems, escapingLabelProblems, labelProblems } from '../../policy/label-checks.ts';
@@ -54,6 +54,7 @@ export function* problemsOf(
 
   yield* connectorProblems(connectors, facts, unparsed.issuer, hasFailed);
   yield* redirectProblems(staticClients);
+  yield* responseTypeProblems(unparsed.oauth2);
 
   const ownGroups = new Set(staticClients.flatMap((client) => client.clientCredentialsClaims.groups));
   yield* groupRuleProblems(accessRules, apps, groupSourcesOf(unparsed, facts), ownGroups);
