@@ -154,6 +154,8 @@ export const takesPassword = (connector: Connector): connector is PasswordConnec
   'verifyPassword' in connector;
 
 interface AnyConnector {
+  /** Set when its config is enough for `exchange` alone. Names a key that a login in a browser would need. */
+  readonly missingLoginKey?: string;
   /** Reads the user again. Without this method, a refresh reuses the login's identity. */
   refresh?(request: RefreshRequest): Promise<SignIn>;
   /** For a connector that can read the person again at no cost. Undefined when they are gone. */

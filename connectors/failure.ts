@@ -54,6 +54,18 @@ export const PASSWORD_UNANSWERED = 'password_unanswered';
 export const invalidCredentials = (detail: string, fields?: Fields): Failure =>
   new Failure('refused', INVALID_CREDENTIALS, detail, { fields });
 
+/** It names no finality: the key may be missing by mistake, and then no login must end for it. */
+export const exchangeOnly = (missingKey: string): Failure =>
+  new Failure(
+    'refused',
+    'connector_exchange_only',
+    `this connector has no ${missingKey}, so it serves only token exchange; add the key to sign people in`,
+    {
+      advice:
+        'This way of signing in is for programs, not for people. Go back to the app and choose another.',
+    },
+  );
+
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }

@@ -95,7 +95,7 @@ export class ClaimSources {
     const optional = !this.config.getUserInfo && !reliedOnUserinfo;
     if (optional && !(accessToken && (await this.party.discovery.get()).userinfo_endpoint)) return {};
     try {
-      const claims = await readUserinfo(this.party, accessToken, subject);
+      const claims = await readUserinfo(this.party, accessToken, { subject });
       note('userinfo read', { claims });
       return { userinfo: claims };
     } catch (error) {

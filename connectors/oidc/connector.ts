@@ -29,7 +29,7 @@ import { oidcEndpoints } from './endpoints.ts';
 import { mergeDoubts, type Doubts, exchangeDoubts, scopeDoubts } from '../kit/withheld-claims.ts';
 import { exchangedClaims } from './token-exchange.ts';
 import { ClaimMapper } from './claim-mapper.ts';
-import type { OidcConfig } from './schema.ts';
+import { audiencesOf, missingLoginKeyOf, type OidcConfig } from './schema.ts';
 
 export type State = RefreshState & {
   fromUserinfo?: string[];
@@ -48,6 +48,7 @@ const ID_TOKEN_UNSEEN: Doubts = {
 };
 
 export class OidcConnector implements RedirectConnector {
+  readonly missingLoginKey: string | undefined;
   readonly #party: RelyingParty;
   readonly #mapper: ClaimMapper;
   readonly #sources: ClaimSources;
@@ -63,6 +64,7 @@ export class OidcConnector implements RedirectConnector {
       rootCAs: config.rootCAs.flat(),
       insecureSkipVerify: config.insecureSkipVerify,
     });
+    this.missingLoginKey = missingLoginKeyOf(config);
     this.#party = new RelyingParty(config, oidcEndpoints(config), http, context);
     this.#clock = new ProviderClock(context);
     this.#mapper = new ClaimMapper(config);
@@ -171,8 +173,16 @@ export class OidcConnector implements RedirectConnector {
     return [...(this.config.clientCertificate ?? []), ...(this.config.graph?.clientCertificate ?? [])];
   }
 
-  probe(): Promise<ProbeReport> {
-    return probeProvider(this.#party, this.#scopes);
+  async probe(): Promise<ProbeReport> {
+    const report = await probeProvider(this.#party, this.#scopes);
+    if (!this.missingLoginKey) return report;
+    const audiences = audiencesOf(this.config).join(', ');
+    const takes = audiences
+      ? `takes tokens for ${audiences}`
+      : 'takes no token until exchangeAudiences names one';
+    const detail = `it has no ${this.missingLoginKey}, so it serves nothing else, and ${takes}`;
+    report.results.push({ check: 'token exchange', status: audiences ? 'ok' : 'warning', detail });
+    return report;
   }
 
   #prompt({ offline, forceLogin }: LoginRequest): string {

@@ -58,7 +58,14 @@ export const oidcSchema = z
     issuer: httpUrl().describe("The provider's issuer, where discovery starts."),
     issuerAlias: z.string().optional().describe('The `iss` of its tokens, if that differs from issuer.'),
     ...credentialKeys,
-    redirectURI: httpUrl().describe("Narthex's issuer followed by /callback."),
+    clientID: text()
+      .optional()
+      .describe('The client id that the identity provider gave Narthex. Token exchange needs none.'),
+    redirectURI: httpUrl()
+      .optional()
+      .describe(
+        "Narthex's issuer followed by /callback. Without it, the connector serves only token exchange.",
+      ),
     providerDiscoveryOverrides: z
       .object({
         authURL: endpoint('Replaces authorization_endpoint.'),
@@ -116,6 +123,9 @@ export const oidcSchema = z
   })
   .superRefine((config, context) => {
     checkCredentials(config, context);
+    if (!config.clientID && (config.clientSecret ?? config.clientAssertion ?? config.clientKey)) {
+      addConfigError(context, ['clientID'], 'config has a credential but no clientID; add it');
+    }
     if (config.allowedGroups.length > 0 && !config.insecureEnableGroups) {
       addConfigError(
         context,
@@ -141,3 +151,11 @@ export const oidcSchema = z
   });
 
 export type OidcConfig = z.output<typeof oidcSchema>;
+
+/** Argo CD gives every connector a redirectURI, so one of the two keys without the other need be no mistake. */
+export const missingLoginKeyOf = (config: OidcConfig): string | undefined =>
+  (['clientID', 'redirectURI'] as const).find((key) => config[key] === undefined);
+
+/** Whose tokens may be exchanged. None means nobody's. */
+export const audiencesOf = ({ clientID, exchangeAudiences }: OidcConfig): string[] =>
+  clientID === undefined ? exchangeAudiences : [clientID, ...exchangeAudiences];

@@ -11,7 +11,7 @@ import { type JsonObject, parseObject, textOf, textsOf } from '../kit/openid/jso
 import { mismatch } from '../kit/openid/mismatch.ts';
 import type { RelyingParty } from '../kit/openid/relying-party.ts';
 import { GUID, parseEntraIssuer } from '../kit/openid/entra-tenants.ts';
-import { ANY_AUDIENCE, type OidcConfig } from './schema.ts';
+import { ANY_AUDIENCE, audiencesOf, type OidcConfig } from './schema.ts';
 import { signOfOtherKind } from './token-kind.ts';
 import { readUserinfo, USERINFO_DENIED } from './userinfo.ts';
 
@@ -21,6 +21,7 @@ const BEARER_TOKEN = /^[\x21-\x7e]+$/;
 const HOLDER_CLAIMS = ['azp', 'client_id', 'cid', 'appid'];
 
 const LIST_IT = '; to allow that client, add it to exchangeAudiences';
+const LIST_AUDIENCE = '; to take such tokens, add the audience that was received to exchangeAudiences';
 
 const rejected = (message: string): Failure => new Failure('refused', 'oidc_token_rejected', message);
 
@@ -33,7 +34,7 @@ function payloadOf(token: string): JsonObject | undefined {
 async function describe(party: RelyingParty, token: string): Promise<JsonObject> {
   const payload = payloadOf(token);
   if (payload) return payload;
-  if (!(await party.discovery.get()).introspection_endpoint) {
+  if (!party.registration.clientID || !(await party.discovery.get()).introspection_endpoint) {
     const message = `nothing shows whose access token this is; exchange an ID token, or add "${ANY_AUDIENCE}" to exchangeAudiences`;
     throw new Failure('refused', 'oidc_unknown_audience', message);
   }
@@ -61,12 +62,12 @@ export async function exchangedClaims(
   config: OidcConfig,
   { token, type }: ExchangeRequest,
 ): Promise<{ claims: JsonObject; issuedAt: number | undefined }> {
-  const audiences = [config.clientID, ...config.exchangeAudiences];
+  const audiences = audiencesOf(config);
   const anyAudience = audiences.includes(ANY_AUDIENCE);
   if (type === 'id_token') {
     const claims = await party.verifyPresented(token);
     if (!anyAudience) {
-      checkAudience(claims, audiences);
+      checkAudience(claims, audiences, LIST_AUDIENCE);
       // A service account at Google is the party of its own token.
       if (claims.azp !== claims.sub) checkParty(claims.azp, audiences, LIST_IT);
     }
@@ -78,15 +79,18 @@ export async function exchangedClaims(
     return { claims: personalClaims(claims), issuedAt };
   }
 
-  if (!config.getUserInfo) throw rejected('exchanging an access token needs getUserInfo: true');
+  if (!config.getUserInfo) {
+    const other = 'the JWT of a CI job or a service account goes as subject_token_type id_token';
+    throw rejected(`exchanging an access token needs getUserInfo: true; ${other}`);
+  }
   if (!BEARER_TOKEN.test(token)) throw rejected('the access token has characters that no token has');
-  const claims = await readUserinfo(party, token).catch((error: unknown) => {
+  const claims = await readUserinfo(party, token, { audiences }).catch((error: unknown) => {
     throw error instanceof Failure && error.code === USERINFO_DENIED ? rejected(error.message) : error;
   });
   const description = anyAudience ? (payloadOf(token) ?? {}) : await describe(party, token);
   if (!anyAudience) {
     const holders = HOLDER_CLAIMS.flatMap((name) => textsOf(description[name]));
-    checkAudience({ aud: [...textsOf(description.aud), ...holders] }, audiences);
+    checkAudience({ aud: [...textsOf(description.aud), ...holders] }, audiences, LIST_AUDIENCE);
     checkParty(holders.find((holder) => audiences.includes(holder)) ?? holders[0], audiences, LIST_IT);
   }
   checkUnbound(description);

@@ -1,6 +1,6 @@
 import type { ConnectorFacts, ConnectorType } from '../connector.ts';
 import { clearTextWarnings, skipVerifyWarnings } from '../kit/warnings.ts';
-import { ANY_AUDIENCE, type OidcConfig, oidcSchema } from './schema.ts';
+import { ANY_AUDIENCE, audiencesOf, type OidcConfig, oidcSchema } from './schema.ts';
 
 function warningsOf(config: OidcConfig): ConnectorFacts['warnings'] {
   const warnings = skipVerifyWarnings(config.insecureSkipVerify, 'rootCAs');
@@ -13,6 +13,16 @@ function warningsOf(config: OidcConfig): ConnectorFacts['warnings'] {
   if (config.issuer.includes('/.well-known/')) {
     const message = 'this is the discovery document, not the issuer; remove /.well-known and what follows';
     warnings.push({ path: ['issuer'], message });
+  }
+  if (audiencesOf(config).length === 0) {
+    const what = 'without a clientID this connector serves only token exchange, and it takes no token yet';
+    const fix = "list the tokens' aud in exchangeAudiences, or to sign people in, add clientID";
+    warnings.push({ path: [], message: `${what}; ${fix}${config.redirectURI ? '' : ' and redirectURI'}` });
+  }
+  if (config.clientID && !config.redirectURI) {
+    const message =
+      'without a redirectURI this connector serves only token exchange; add it to sign people in';
+    warnings.push({ path: [], message });
   }
   if (config.exchangeAudiences.includes(ANY_AUDIENCE)) {
     const message = "any app at the provider can exchange its users' tokens here; list the audiences instead";

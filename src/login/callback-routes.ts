@@ -9,7 +9,7 @@ import type { Pages } from '../web/pages.ts';
 import type { Route } from '../web/route.ts';
 import type { BrowserBinding } from './browser-binding.ts';
 import type { Catalog } from '../catalog/catalog.ts';
-import type { IdpHint } from './connector-choice.ts';
+import { type IdpHint, refuseExchangeOnly } from './connector-choice.ts';
 import type { Journey } from './journey.ts';
 import type { Logins } from './logins.ts';
 import { staleLogin } from './pending-login.ts';
@@ -76,7 +76,8 @@ function claim({ journey }: Parts, ctx: Context, login: Login): Promise<void> {
 }
 
 async function callback(parts: Parts, ctx: Context, connectorInPath: string | undefined): Promise<void> {
-  const { logins, browsers, pages } = parts;
+  const { logins, browsers, catalog, pages } = parts;
+  if (connectorInPath) refuseExchangeOnly((await catalog.upstream(connectorInPath))?.connector);
   const reply = await readCallback(ctx);
   const found = await logins.find(ctx, reply.params.get('state') ?? reply.params.get('RelayState'));
   if (!found) {

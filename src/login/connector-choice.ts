@@ -1,5 +1,6 @@
 import type { Context } from 'koa';
-import { Failure } from '../../connectors/failure.ts';
+import type { Connector } from '../../connectors/connector.ts';
+import { exchangeOnly, Failure } from '../../connectors/failure.ts';
 import type { GrantType } from '../catalog/grant-types.ts';
 import type { Cookies } from '../web/cookies.ts';
 import type { AccessRequest } from './authentication.ts';
@@ -25,14 +26,22 @@ export function connectorNotAllowed(id: string): Failure {
   });
 }
 
+export const signsPeopleIn = ({ connector }: Upstream): boolean => connector.missingLoginKey === undefined;
+
+export function refuseExchangeOnly(connector: Connector | undefined): void {
+  const key = connector?.missingLoginKey;
+  if (key !== undefined) throw exchangeOnly(key);
+}
+
 export async function offeredUpstreams(catalog: Catalog, request: AccessRequest): Promise<Upstream[]> {
-  const offered = (await catalog.upstreams()).filter((upstream) => serves(upstream, request));
+  const allowed = (await catalog.upstreams()).filter((upstream) => serves(upstream, request));
+  const offered = allowed.filter(signsPeopleIn);
   if (offered.length > 0) return offered;
-  throw new Failure(
-    'refused',
-    'no_connector',
-    'allowedConnectors and grantTypes leave this app no connector',
-  );
+  const lacks = allowed.map(({ id, connector }) => `"${id}" has no ${connector.missingLoginKey}`).join(', ');
+  const detail = lacks
+    ? `this app's connectors serve only token exchange: ${lacks}`
+    : 'allowedConnectors and grantTypes leave this app no connector';
+  throw new Failure('refused', 'no_connector', detail);
 }
 
 export async function namedUpstream(catalog: Catalog, id: string, request: AccessRequest): Promise<Upstream> {

@@ -14,7 +14,12 @@ import type { Authentication } from './authentication.ts';
 import type { Catalog, Upstream } from '../catalog/catalog.ts';
 import { CHOOSER_PATH, showChooser } from './chooser.ts';
 import type { JourneyConfig } from './config.ts';
-import { namedUpstream, offeredUpstreams, upstreamForAddress } from './connector-choice.ts';
+import {
+  namedUpstream,
+  offeredUpstreams,
+  refuseExchangeOnly,
+  upstreamForAddress,
+} from './connector-choice.ts';
 import type { IdpHint } from './connector-choice.ts';
 import type { LoginLog } from './login-log.ts';
 import type { Logins, NewLogin } from './logins.ts';
@@ -85,6 +90,7 @@ export class Journey {
       loginHint: options.loginHint,
     };
     trace.connectorId = connectorId;
+    refuseExchangeOnly(connector);
     const { send, state } = takesPassword(connector)
       ? { send: { method: 'GET' as const, url: logins.link(login, passwordPath(connectorId)) }, state: null }
       : await connector.begin(request);

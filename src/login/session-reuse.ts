@@ -1,7 +1,7 @@
 import type { Context } from 'koa';
 import type { Clock } from '../../connectors/services.ts';
 import type { Catalog, Upstream } from '../catalog/catalog.ts';
-import { serves } from './connector-choice.ts';
+import { serves, signsPeopleIn } from './connector-choice.ts';
 import type { Downstreams } from './downstream.ts';
 import type { Login, LoginOptions } from './pending-login.ts';
 import type { Authentication } from './authentication.ts';
@@ -48,7 +48,7 @@ export class SessionReuse {
     if (!session || !sessions.isLive(session)) return undefined;
     if (!meets(pending.options, session.authentication, now())) return undefined;
     const upstream = await catalog.upstream(session.authentication.connectorId);
-    if (!upstream || !serves(upstream, login)) return undefined;
+    if (!upstream || !serves(upstream, login) || !signsPeopleIn(upstream)) return undefined;
     if (!(await this.#isSharedWith(session, app.id))) return undefined;
     const authentication = await this.#upToDate(upstream, session.authentication);
     return authentication && { ...session, authentication };

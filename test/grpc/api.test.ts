@@ -179,6 +179,19 @@ describe('connectors', () => {
     expect((await broker.app.refresh(tokens.refresh_token)).body.error).toBe('invalid_grant');
   });
 
+  test('may serve token exchange alone, with the empty keys that Go writes', async () => {
+    const config = { clientID: '', clientSecret: '', redirectURI: '', exchangeAudiences: ['ci'] };
+    await dex.CreateConnector({ connector: connector('jobs', config) });
+    expect(await chooser()).not.toContain('Partner jobs');
+    const { status: answered } = await broker.app.post('/token', {
+      grant_type: 'urn:ietf:params:oauth:grant-type:token-exchange',
+      connector_id: 'jobs',
+      subject_token: await idp.sign({ sub: 'job-1', aud: 'ci' }),
+      subject_token_type: 'urn:ietf:params:oauth:token-type:id_token',
+    });
+    expect(answered).toBe(200);
+  });
+
   test('stay as they were when an update is refused', async () => {
     await dex.CreateConnector({ connector: connector('steady') });
     await expect(dex.UpdateConnector({ id: 'steady', newType: 'saml' })).rejects.toMatchObject({

@@ -48,7 +48,7 @@ function keyProblem(pem: string, certificate: X509Certificate | undefined): stri
   }
 }
 
-export function checkCredentials(config: Credentials, context: z.RefinementCtx): void {
+export function checkCredentials(config: Partial<Credentials>, context: z.RefinementCtx): void {
   const { clientKey, clientCertificate } = config;
   if (clientKey === undefined) {
     if (clientCertificate)

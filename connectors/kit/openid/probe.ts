@@ -41,11 +41,13 @@ export async function probeProvider(party: RelyingParty, scopes: string[]): Prom
   if (registration.clientCertificate) {
     results.push({ check: 'client certificate', ...expiryOf(registration.clientCertificate, context.now()) });
   }
+  const { clientID, redirectURI } = registration;
+  if (!clientID || !redirectURI) return { results, consoleValues: {} };
   return {
     results,
     consoleValues: {
-      'Client ID': registration.clientID,
-      'Redirect URI': registration.redirectURI,
+      'Client ID': clientID,
+      'Redirect URI': redirectURI,
       ...(registration.upstreamLogout && { 'Post-logout redirect URI': context.urls.afterLogout }),
       Scopes: scopes.join(' '),
     },

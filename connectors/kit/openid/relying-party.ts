@@ -6,7 +6,7 @@ import type {
   SignIn,
   UpstreamReply,
 } from '../../connector.ts';
-import { Failure } from '../../failure.ts';
+import { exchangeOnly, Failure } from '../../failure.ts';
 import type { BrowserMessage, HttpClient, Json } from '../../services.ts';
 import type { Credentials } from './credential-keys.ts';
 import { type Discovery, endpointOf, readDiscovery } from './discovery.ts';
@@ -36,8 +36,9 @@ const DISCOVERY_LIFETIME_MS = 3_600_000;
 /** Most servers refuse a longer URL, and a logout can do with `client_id` alone. */
 const MAX_HINT_LENGTH = 7500;
 
-export interface Registration extends Credentials {
-  redirectURI: string;
+/** To verify a token that an app brought takes neither `clientID` nor `redirectURI`. */
+export interface Registration extends Partial<Credentials> {
+  redirectURI?: string;
   allowedTenants: string[];
   upstreamLogout: boolean;
   insecureSkipNonce?: boolean;
@@ -68,7 +69,7 @@ export const needsIdToken = (purpose: string): Failure =>
 export class RelyingParty {
   readonly discovery: CachedDocument<Discovery>;
   readonly keys: SigningKeys;
-  readonly #client: OAuthClient;
+  #client: OAuthClient | undefined;
 
   constructor(
     readonly registration: Registration,
@@ -80,13 +81,12 @@ export class RelyingParty {
     const load = async (): Promise<Discovery> => endpoints.adapt(readDiscovery(await http(url), url));
     this.discovery = new CachedDocument(load, DISCOVERY_LIFETIME_MS, context);
     this.keys = new SigningKeys(this.discovery, http, context);
-    this.#client = new OAuthClient(registration, http, context.now);
   }
 
   async authorize(
     request: AuthorizationRequest,
   ): Promise<{ send: BrowserMessage; state: AuthorizationState }> {
-    const { clientID, redirectURI } = this.registration;
+    const [clientID, redirectURI] = [this.#registered('clientID'), this.#registered('redirectURI')];
     const discovery = await this.discovery.get();
     return authorizationRedirect(
       { issuer: discovery.issuer, endpoint: endpointOf(discovery, 'authorization_endpoint'), clientID },
@@ -103,9 +103,9 @@ export class RelyingParty {
     const { nonce, verifier, beganAt } = state as AuthorizationState;
     const discovery = await this.discovery.get();
     const received = this.#expectIdToken(discovery, note, nonce);
-    const tokens = await this.#client.redeemCode(
+    const tokens = await this.#oauth().redeemCode(
       this.#serverOf(discovery),
-      { callback: reply.params, redirectURI: this.registration.redirectURI, state: request.id, verifier },
+      { callback: reply.params, redirectURI: this.#registered('redirectURI'), state: request.id, verifier },
       { note, idToken: received },
     );
     const idToken = received.accepted();
@@ -133,7 +133,7 @@ export class RelyingParty {
     let state = earlier;
     const discovery = await this.discovery.get();
     const received = this.#expectIdToken(discovery, request.note);
-    const tokens = await this.#client.refresh(this.#serverOf(discovery), earlier.refreshToken, form, {
+    const tokens = await this.#oauth().refresh(this.#serverOf(discovery), earlier.refreshToken, form, {
       note: request.note,
       idToken: received,
       onRefreshToken(refreshToken) {
@@ -172,7 +172,7 @@ export class RelyingParty {
   }
 
   async introspect(token: string): Promise<JsonObject> {
-    return this.#client.introspect(
+    return this.#oauth().introspect(
       this.#endpoint(await this.discovery.get(), 'introspection_endpoint'),
       token,
     );
@@ -194,16 +194,32 @@ export class RelyingParty {
   }
 
   async beginLogout({ id, state }: { id: string; state: Json }): Promise<BrowserMessage | undefined> {
-    if (!this.registration.upstreamLogout) return undefined;
+    const { upstreamLogout, clientID } = this.registration;
+    if (!upstreamLogout || !clientID) return undefined;
     const { issuer, end_session_endpoint: endpoint } = await this.discovery.get();
     if (!endpoint) return undefined;
     const hint = isObject(state) ? textOf(state.idToken) : undefined;
-    const destination = { issuer, endpoint, clientID: this.registration.clientID };
+    const destination = { issuer, endpoint, clientID };
     return logoutRedirect(destination, {
       id_token_hint: hint && hint.length <= MAX_HINT_LENGTH ? hint : undefined,
       post_logout_redirect_uri: this.context.urls.afterLogout,
       state: id,
     });
+  }
+
+  #registered(key: 'clientID' | 'redirectURI'): string {
+    const value = this.registration[key];
+    if (value === undefined) throw exchangeOnly(key);
+    return value;
+  }
+
+  #oauth(): OAuthClient {
+    this.#client ??= new OAuthClient(
+      { ...this.registration, clientID: this.#registered('clientID') },
+      this.http,
+      this.context.now,
+    );
+    return this.#client;
   }
 
   #endpoint(discovery: Discovery, name: 'token_endpoint' | 'introspection_endpoint'): Endpoint {
@@ -226,12 +242,12 @@ export class RelyingParty {
   }
 
   #expectIdToken(discovery: Discovery, note: Note, nonce?: string): ReceivedIdToken {
-    const { clientID, allowedTenants, insecureSkipNonce } = this.registration;
+    const { allowedTenants, insecureSkipNonce } = this.registration;
     const algorithms = acceptedAlgorithms(discovery);
     const rules = {
       issuer: discovery.issuer,
       algorithms,
-      clientID,
+      clientID: this.#registered('clientID'),
       allowedTenants,
       nonce,
       insecureSkipNonce,

@@ -50,12 +50,12 @@ export function checkIssuer({ claims, keyIssuer }: SignedClaims, issuer: string)
   }
 }
 
-export const wrongAudience = ({ aud }: JsonObject, audiences: string[]): Failure =>
-  mismatch('oidc_wrong_audience', 'the token is meant for another client', audiences, aud);
+export const wrongAudience = ({ aud }: JsonObject, audiences: string[], fix = ''): Failure =>
+  mismatch('oidc_wrong_audience', `the token is meant for another client${fix}`, audiences, aud);
 
-export function checkAudience(claims: JsonObject, audiences: string[]): void {
+export function checkAudience(claims: JsonObject, audiences: string[], fix = ''): void {
   if (!textsOf(claims.aud).some((audience) => audiences.includes(audience)))
-    throw wrongAudience(claims, audiences);
+    throw wrongAudience(claims, audiences, fix);
 }
 
 export const wrongParty = (party: Json | undefined, clients: string[], fix = ''): Failure =>
