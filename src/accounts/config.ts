@@ -44,6 +44,9 @@ export const localAccountKeys = {
 export const accountTraits: KeyTraits = {
   neverBlank: ['staticPasswords[].totpSecret'],
   guardKeys: ['totpSecret'],
-  advice: [['staticPasswords[].password', 'give hash, made with "narthex users hash-password"']],
+  advice: [
+    ['staticPasswords[].password', 'give hash, made with "narthex users hash-password"'],
+    ['staticPasswords[].id', 'an account calls it userID, and a new one changes its sub'],
+  ],
   variableKeys: [['staticPasswords[].hash', 'hashFromEnv']],
 };

@@ -59,6 +59,14 @@ export const clientTraits: KeyTraits = {
   advice: [
     ['staticClients[].clientid', 'a client calls it id'],
     ['staticClients[].clientsecret', 'a client calls it secret'],
+    [
+      'staticClients[].granttypes',
+      'as in Dex, a client has no list of its own and may use every grant type that is on, so remove it',
+    ],
+    [
+      'staticClients[].scopes',
+      'as in Dex, a client has no list of its own and may ask for any scope, so remove it',
+    ],
   ],
   variableKeys: [
     ['staticClients[].id', 'idEnv'],

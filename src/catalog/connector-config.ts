@@ -70,6 +70,14 @@ export const connectorTraits: KeyTraits = {
   advice: [
     ['connectors[].config.bindpassword', 'write bindPW'],
     ['connectors[].config.hostname', 'for gitlab write baseURL, and for ldap host'],
+    [
+      'connectors[].config.claimMapping.username',
+      'for oidc write preferred_username, and for oauth preferredUsernameKey',
+    ],
+    [
+      'connectors[].config.claimMapping.name',
+      'the name comes from the claim that userNameKey names, so set that or remove this',
+    ],
   ],
   groupKeys: ['allowedGroups'],
   wordLists: ['scopes'],

@@ -4,12 +4,12 @@ import { checkMetadata } from '../service/config/metadata-checks.ts';
 import { printable } from '../config/effective.ts';
 import { type Excerpt, excerptsOf } from '../config/excerpt.ts';
 import { type Finding, formatFinding, isError } from '../config/finding.ts';
-import { inspectConfig } from '../service/config/load.ts';
+import { findingsAtStart, inspectConfig } from '../service/config/load.ts';
 import { visible } from '../telemetry/quoted.ts';
 import { type AddressFlags, overridesOf, withAddressFlags } from './address-flags.ts';
 import { counted, jsonLines, printErrorLines, printLines } from './terminal.ts';
 
-type Shown = Finding & { excerpt: Excerpt | undefined };
+type Shown = Finding & { stopsServe: boolean; excerpt: Excerpt | undefined };
 
 interface Options extends AddressFlags {
   print?: boolean;
@@ -31,7 +31,8 @@ function yamlLines(config: unknown): string[] {
 
 function* reportLines(file: string, findings: Shown[]): Generator<string> {
   for (const { excerpt, ...finding } of findings) {
-    yield formatFinding(finding);
+    const weight = finding.stopsServe ? ' [stops serve]' : isError(finding) ? ' [only fails check]' : '';
+    yield formatFinding(finding) + weight;
     if (!excerpt) continue;
     const number = String(finding.line).padStart(5);
     yield `${number} | ${excerpt.text}`;
@@ -40,16 +41,22 @@ function* reportLines(file: string, findings: Shown[]): Generator<string> {
   const errors = findings.filter(isError).length;
   const warnings = findings.length - errors;
   const verdict = errors > 0 ? `${file} has ${counted(errors, 'error')}` : `${file} is valid`;
-  yield warnings > 0
-    ? `${verdict}${errors > 0 ? ' and' : ', with'} ${counted(warnings, 'warning')}`
-    : verdict;
+  const counts = warnings > 0 ? `${errors > 0 ? ' and' : ', with'} ${counted(warnings, 'warning')}` : '';
+  const outcome = findings.some(({ stopsServe }) => stopsServe) ? 'would not start' : 'would start, and warn';
+  yield `${verdict}${counts}${errors > 0 ? `; serve ${outcome}` : ''}`;
 }
 
-async function check(file: string, { print, json, ...flags }: Options): Promise<void> {
-  const { source } = inspectConfig(file, process.env, overridesOf(flags));
+async function check(file: string, { print, json, ...flags }: Options, asDex: boolean): Promise<void> {
+  const { source } = inspectConfig(file, process.env, { ...overridesOf(flags), asDex });
   await checkMetadata(source);
   const excerptAt = excerptsOf(source);
-  const findings = source.findings(true).map((finding) => ({ ...finding, excerpt: excerptAt(finding) }));
+  // The same findings in the same order; only their weight differs.
+  const stops = findingsAtStart(source, process.env).map(isError);
+  const findings = source.findings(true).map((finding, index) => ({
+    ...finding,
+    stopsServe: stops[index] ?? false,
+    excerpt: excerptAt(finding),
+  }));
   const valid = !findings.some(isError);
   const config = print && valid ? printable(source.shape, source.data) : undefined;
   if (!valid) process.exitCode = 1;
@@ -65,11 +72,11 @@ async function check(file: string, { print, json, ...flags }: Options): Promise<
   }
 }
 
-export function command(): Command {
+export function command({ asDex }: { asDex: boolean }): Command {
   return withAddressFlags(new Command('check'))
     .description('Report every mistake in a config, each with its line and the fix')
     .argument('<config>', 'the YAML file')
     .option('--print', 'show the effective config, with secrets hidden')
     .option('--json', 'report as JSON')
-    .action(check);
+    .action((file: string, options: Options) => check(file, options, asDex));
 }

@@ -6,7 +6,7 @@ import { printErrorLines } from './terminal.ts';
 
 const WRONG_USAGE = 2;
 
-const COMMANDS = new Map<string, () => Promise<{ command(): Command }>>([
+const COMMANDS = new Map<string, () => Promise<{ command(start: { asDex: boolean }): Command }>>([
   ['serve', () => import('./serve.ts')],
   ['demo', () => import('./demo.ts')],
   ['check', () => import('./check.ts')],
@@ -34,11 +34,15 @@ async function run(): Promise<void> {
     .description("Signs people in to your apps through their organisation's identity provider.")
     .version(VERSION)
     .enablePositionalOptions();
+  // Dex's chart, Compose files and Argo CD all start with this word.
+  const asDex = process.argv[2] === 'dex';
+  const args = process.argv.slice(asDex ? 3 : 2);
   // Only help needs them all, and a server should not wait for code that it never runs.
-  const named = COMMANDS.get(process.argv[2] ?? '');
-  for (const load of named ? [named] : COMMANDS.values()) program.addCommand((await load()).command());
+  const named = COMMANDS.get(args[0] ?? '');
+  for (const load of named ? [named] : COMMANDS.values())
+    program.addCommand((await load()).command({ asDex }));
   throwInsteadOfExit(program);
-  await program.parseAsync();
+  await program.parseAsync(args, { from: 'user' });
 }
 
 // A reader such as `head` may leave early.

@@ -1,7 +1,9 @@
 import { Command } from 'commander';
 import { type AddressFlags, overridesOf, withAddressFlags } from './address-flags.ts';
 
-async function serve(configFile: string, flags: AddressFlags & { watch?: boolean }): Promise<void> {
+type Flags = AddressFlags & { watch?: boolean };
+
+async function serve(configFile: string, flags: Flags, asDex: boolean): Promise<void> {
   const { runUntilStopped } = await import('../service/process.ts');
   const { env, stderr } = process;
   await runUntilStopped({
@@ -9,14 +11,14 @@ async function serve(configFile: string, flags: AddressFlags & { watch?: boolean
     env,
     logOutput: stderr,
     watch: flags.watch,
-    overrides: overridesOf(flags),
+    overrides: { ...overridesOf(flags), asDex },
   });
 }
 
-export function command(): Command {
+export function command({ asDex }: { asDex: boolean }): Command {
   return withAddressFlags(new Command('serve'))
     .description('Run the broker; SIGHUP reloads the config')
     .argument('<config>', 'the YAML file')
     .option('--watch', 'reload when the config, or a file that it names, changes')
-    .action(serve);
+    .action((file: string, flags: Flags) => serve(file, flags, asDex));
 }

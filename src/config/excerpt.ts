@@ -26,12 +26,13 @@ function masked(text: string): string {
 /** Shows lines of a source. Whatever is not known to be harmless is masked, so a misspelt key leaks nothing. */
 export function excerptsOf(source: Source): (position: Position) => Excerpt | undefined {
   const { text, reading } = source;
-  const shown = new Uint8Array(text.length);
+  const read = new Uint8Array((reading.rendering ?? source).text.length);
   const mark = (spans: Iterable<Span>, value: number): void => {
-    for (const { from, to } of new Set(spans)) shown.fill(value, from, to);
+    for (const { from, to } of new Set(spans)) read.fill(value, from, to);
   };
   mark(reading.harmless, 1);
   mark(reading.secret, 0);
+  const shown = reading.rendering?.templateMarks(read) ?? read;
   if (source.data === undefined) {
     for (const { index, 0: key } of text.matchAll(LEADING_KEY)) shown.fill(1, index, index + key.length);
   }

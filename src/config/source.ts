@@ -4,16 +4,19 @@ import { messageOf } from '../../connectors/failure.ts';
 import { withoutUrlPasswords } from './effective.ts';
 import { type Finding, keyOf, type Path, type Position, type Problem } from './finding.ts';
 import type { KeyRules } from './key-rules.ts';
+import { lastAtMost } from './last-at-most.ts';
 import { Reading } from './read/reading.ts';
 import { TreeReader } from './read/tree-reader.ts';
 import type { ValueSources } from './read/value-reader.ts';
-import { parseTree } from './read/yaml-tree.ts';
 import { type Shape, shapeOf } from './shape.ts';
+import { concealer } from './template/concealment.ts';
+import { missingValues, parseTemplateOrYaml } from './template/read-template.ts';
 
 /** A YAML file, read as far as it can be. */
 export class Source {
   readonly reading = new Reading();
   readonly shape: Shape;
+  /** As it is written, before any rendering. */
   readonly text: string = '';
   /** Undefined if the file could not be read or parsed. */
   readonly data: unknown;
@@ -38,13 +41,18 @@ export class Source {
     }
     this.lineStarts = [0, ...Array.from(this.text.matchAll(/\n/g), ({ index }) => index + 1)];
     if (this.reading.hasFailed([])) return;
-    const tree = parseTree(this.text);
+    const tree = parseTemplateOrYaml(file, this.text, sources, this.reading);
     if (Array.isArray(tree)) {
       for (const { message, offset } of tree) this.reading.fail([], message, offset);
     } else {
       this.reading.place([], tree.from);
       this.data = new TreeReader(this.shape, rules, this.reading, sources).read(tree) ?? undefined;
     }
+    const missing = missingValues(this.reading);
+    if (missing.length === 0) return;
+    // The other findings may only follow from the gaps.
+    this.reading.problems = missing;
+    this.data = undefined;
   }
 
   positions(): (path: Path) => Position | undefined {
@@ -54,14 +62,11 @@ export class Source {
     };
   }
 
-  positionAt(offset: number): Position {
-    let [low, high] = [0, this.lineStarts.length - 1];
-    while (low < high) {
-      const middle = Math.ceil((low + high) / 2);
-      if ((this.lineStarts[middle] ?? 0) <= offset) low = middle;
-      else high = middle - 1;
-    }
-    return { line: low + 1, column: offset - (this.lineStarts[low] ?? 0) + 1 };
+  /** Where the file, as it is written, has what was read at an offset. */
+  positionAt(offsetRead: number): Position {
+    const offset = this.reading.rendering?.templateOffset(offsetRead) ?? offsetRead;
+    const index = lastAtMost(this.lineStarts, offset, (start) => start);
+    return { line: index + 1, column: offset - (this.lineStarts[index] ?? 0) + 1 };
   }
 
   offsetAt({ line, column }: Position): number {
@@ -70,14 +75,16 @@ export class Source {
 
   /** In the order of the file, each once. `strict` makes errors of slips. */
   findings(strict: boolean): Finding[] {
+    const { rendering, problems } = this.reading;
+    const conceal = rendering && problems.length > 0 ? concealer(this.text, rendering.insertions) : String;
     const locate = ({ level, path, message, offset }: Problem): Finding => ({
       file: this.file,
       ...this.positionAt(offset ?? this.reading.nearestOffset(path)),
       severity: level === 'error' || (strict && level === 'slip') ? 'error' : 'warning',
-      message: withoutUrlPasswords(message).replace(/\n\s*/g, ' '),
+      message: withoutUrlPasswords(conceal(message)).replace(/\n\s*/g, ' '),
       key: keyOf(path),
     });
-    const all = this.reading.problems.map(locate);
+    const all = problems.map(locate);
     const distinct = new Map(all.map((one) => [`${one.line}:${one.column}:${one.message}`, one]));
     return [...distinct.values()].sort((one, other) => one.line - other.line || one.column - other.column);
   }

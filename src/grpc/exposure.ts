@@ -1,4 +1,5 @@
 import { BlockList, isIP } from 'node:net';
+import type { ListenAddress } from '../inbound/address.ts';
 import type { GrpcConfig } from './config.ts';
 
 function isLoopback(host = ''): boolean {
@@ -11,10 +12,10 @@ function isLoopback(host = ''): boolean {
 }
 
 /** Whoever can call the API can become any user, and a client certificate is its only authentication. */
-export function exposureProblem(grpc: GrpcConfig): string | undefined {
-  if (Boolean(grpc.tlsCert) !== Boolean(grpc.tlsKey) || (grpc.tlsClientCA && !grpc.tlsCert)) {
-    return "the gRPC API's TLS is incomplete; set both grpc.tlsCert and grpc.tlsKey";
-  }
-  if (!grpc.addr || grpc.tlsClientCA || grpc.insecure || isLoopback(grpc.addr.host)) return undefined;
-  return 'anyone on the network could use the gRPC API; set grpc.tlsClientCA, listen on 127.0.0.1, or set grpc.insecure: true';
+export const isUnguarded = (grpc: Pick<GrpcConfig, 'addr' | 'tlsClientCA' | 'insecure'>): boolean =>
+  grpc.addr !== undefined && !grpc.tlsClientCA && !grpc.insecure && !isLoopback(grpc.addr.host);
+
+/** Argo CD always asks for an open address, and lets nobody change that, so it cannot be an error. */
+export function addressToBind(grpc: Parameters<typeof isUnguarded>[0]): ListenAddress | undefined {
+  return grpc.addr && isUnguarded(grpc) ? { host: '127.0.0.1', port: grpc.addr.port } : grpc.addr;
 }

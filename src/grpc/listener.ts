@@ -10,7 +10,7 @@ import { FileWatch } from '../config/file-watch.ts';
 import type { ListenAddress } from '../inbound/address.ts';
 import { describeAddress } from '../inbound/address.ts';
 import type { GrpcConfig } from './config.ts';
-import { exposureProblem } from './exposure.ts';
+import { isUnguarded } from './exposure.ts';
 
 const MAX_CONNECTIONS = 1000;
 const HANDSHAKE_MS = 10_000;
@@ -78,8 +78,12 @@ export class GrpcListener {
   #configure(): void {
     // The address that is bound counts, whatever a later config says.
     const grpc = { ...this.settings(), addr: this.address };
-    const problem = exposureProblem(grpc);
-    if (problem) throw new Error(problem);
+    if (isUnguarded(grpc)) {
+      this.#accept = (socket) => socket.destroy();
+      this.hangUp();
+      this.log.error('the gRPC API is closed until a restart, or until tlsClientCA or insecure is set again');
+      return;
+    }
     const clientCA = grpc.tlsClientCA && readFileSync(grpc.tlsClientCA.path, 'utf8');
     this.#accept = this.#handshake(grpc, clientCA);
     // Callers keep a connection for months, so one that the old CA let in must prove itself again.
@@ -88,7 +92,8 @@ export class GrpcListener {
   }
 
   #handshake(grpc: GrpcConfig, clientCA: string | undefined): Accept {
-    if (!grpc.tlsCert || !grpc.tlsKey) return this.serve;
+    if (!grpc.tlsCert && !grpc.tlsKey && clientCA === undefined) return this.serve;
+    if (!grpc.tlsCert || !grpc.tlsKey) throw new Error('set both grpc.tlsCert and grpc.tlsKey');
     try {
       // Node would take an empty file for "trust the public CAs".
       if (clientCA !== undefined) requireCertificate(clientCA);

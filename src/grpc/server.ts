@@ -9,6 +9,7 @@ import type { Observer } from '../telemetry/observer.ts';
 import { CallError } from './call.ts';
 import type { CallContext, Calls } from './call.ts';
 import type { GrpcConfig } from './config.ts';
+import { addressToBind } from './exposure.ts';
 import { GrpcListener } from './listener.ts';
 
 const PROTO = fileURLToPath(new URL('api.proto', import.meta.url));
@@ -68,7 +69,8 @@ function handlerOf(method: string, { calls, store, observer, log }: Parts): hand
 /** Serves `api.Dex`. */
 export async function startGrpc(parts: Parts): Promise<{ reload(): void; stop(): Promise<void> }> {
   const { calls, settings, log } = parts;
-  const { addr, reflection } = settings();
+  const { reflection } = settings();
+  const addr = addressToBind(settings());
   if (!addr) throw new Error('grpc.addr is not set');
   const definition = loadSync(PROTO, { defaults: true, longs: Number });
   const server = new Server({ ...LIMITS, 'grpc.enable_channelz': 0 });

@@ -3,6 +3,7 @@ import type { RequestListener } from 'node:http';
 import { Failure, messageOf } from '../../connectors/failure.ts';
 import type { Logger } from '../../connectors/services.ts';
 import { formatFinding } from '../config/finding.ts';
+import { addressToBind } from '../grpc/exposure.ts';
 import { describeAddress } from '../inbound/address.ts';
 import { loadConfig } from './config/load.ts';
 import type { LoadedConfig } from './config/load.ts';
@@ -184,7 +185,12 @@ export class Service {
         await listen('telemetry.http', telemetry.http, telemetryHandler(this.#metrics, health)),
       );
     }
-    const addresses = { http: web.http, https: web.https, grpc: grpc.addr, telemetry: telemetry.http };
+    const addresses = {
+      http: web.http,
+      https: web.https,
+      grpc: addressToBind(grpc),
+      telemetry: telemetry.http,
+    };
     for (const [server, address] of Object.entries(addresses)) {
       if (address) this.log.info('listening on', { server, address: describeAddress(address) });
     }

@@ -120,16 +120,6 @@ test.each([
     '2: "inof" is not supported as logger.level; did you mean "info"?',
   ],
   [
-    'a template',
-    'issuer: {{ getenv "DEX_ISSUER" "x" }}',
-    '1: this is a gomplate template, which Narthex does not render; write ${DEX_ISSUER} for a variable, or run the file through gomplate first',
-  ],
-  [
-    'a quoted template',
-    `${CLIENT}    secret: "{{ .Env.APP }}"`,
-    '4: this is a gomplate template, which Narthex does not render; write ${APP} for a variable, or run the file through gomplate first',
-  ],
-  [
     'a second document',
     'logger: {}\n---\nfrontend: {}',
     '3: a second YAML document starts here; remove the --- line above',

@@ -1,9 +1,10 @@
 import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
+import { createConnection } from 'node:net';
 import { connect } from 'node:tls';
 import { status } from '@grpc/grpc-js';
 import { beforeAll, expect, test } from 'vitest';
-import { exposureProblem } from '../../src/grpc/exposure.ts';
+import { addressToBind } from '../../src/grpc/exposure.ts';
 import { parseListenAddress } from '../../src/inbound/address.ts';
 import { makeAuthority } from '../support/authority.ts';
 import { startBroker } from '../support/broker.ts';
@@ -60,10 +61,10 @@ test.each([
   ['127.example.com:1', {}, false],
   ['[::]:1', { tlsCert: {}, tlsKey: {} }, false],
   ['[::]:1', { tlsCert: {}, tlsKey: {}, tlsClientCA: {} }, true],
-  ['[::]:1', { tlsClientCA: {} }, false],
   ['0.0.0.0:1', { insecure: true }, true],
-])('%s with %j may be served: %s', (addr, keys, allowed) => {
-  expect(exposureProblem({ addr: parseListenAddress(addr), ...keys }) === undefined).toBe(allowed);
+])('%s with %j is bound as it is written: %s', (written, keys, kept) => {
+  const addr = parseListenAddress(written);
+  expect(addressToBind({ addr, ...keys })).toEqual(kept ? addr : { host: '127.0.0.1', port: 1 });
 });
 
 test('TLS keeps to its versions, follows a replaced pair, and survives a broken one', async () => {
@@ -104,4 +105,44 @@ test('a tlsClientCA that is emptied leaves the old one in force', async () => {
   await complaintOf(broker);
   const dex = dexClient(port, { ca: authority.cert, ...(await authority.issue('deployer')) });
   expect((await dex.GetVersion()).api).toBe(3);
+});
+
+// Linux takes all of 127.0.0.0/8 for loopback, so the second address answers only if every one is bound.
+const reachesSecondAddress = (port) =>
+  new Promise((resolve) => {
+    const socket = createConnection(port, '127.0.0.2', () => resolve(Boolean(socket.destroy())));
+    socket.on('error', () => resolve(false));
+  });
+
+test("Argo CD's open address is served on loopback only, and opening it takes a restart", async () => {
+  const port = await freePort();
+  const configure = (more) => () => ({ enablePasswordDB: true, grpc: { addr: `0.0.0.0:${port}`, ...more } });
+  const broker = await startBroker(configure());
+  expect((await dexClient(port).GetVersion()).api).toBe(3);
+  expect(broker.logs).toContainEqual(
+    expect.objectContaining({ server: 'grpc', address: `127.0.0.1:${port}` }),
+  );
+  expect(broker.logs).toContainEqual(
+    expect.objectContaining({ msg: 'config warning', detail: expect.stringContaining('grpc.tlsClientCA') }),
+  );
+  await broker.reload(configure({ insecure: true }));
+  expect(broker.logs).toContainEqual(expect.objectContaining({ keys: ['grpc.addr'] }));
+  expect(await reachesSecondAddress(port)).toBe(false);
+});
+
+test('an open address whose guard a reload removes is closed, until the guard is back', async () => {
+  const port = await freePort();
+  const configure = (more) => () => ({ enablePasswordDB: true, grpc: { addr: `0.0.0.0:${port}`, ...more } });
+  const broker = await startBroker(configure({ insecure: true }));
+  const dex = dexClient(port);
+  expect((await dex.GetVersion()).api).toBe(3);
+  expect(await reachesSecondAddress(port)).toBe(true);
+
+  await broker.reload(configure());
+  await expect(dex.GetVersion()).rejects.toMatchObject(UNAVAILABLE);
+  expect(broker.logs).toContainEqual(
+    expect.objectContaining({ msg: expect.stringContaining('gRPC API is closed') }),
+  );
+  await broker.reload(configure({ insecure: true }));
+  expect((await dexClient(port).GetVersion()).api).toBe(3);
 });

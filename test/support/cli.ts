@@ -24,8 +24,8 @@ export async function narthex(args, { input = '', ...options } = {}) {
 }
 
 /** Runs `narthex serve` as a process, until it logs that it is ready. */
-export async function serve(file, { args = [], ...options } = {}) {
-  const child = launch(['serve', file, ...args], options);
+export async function serve(file, { before = [], args = [], ...options } = {}) {
+  const child = launch([...before, 'serve', file, ...args], options);
   const { logs, write, failureOf } = collectLog();
   const exited = once(child, 'close').then(([code]) => code);
   const stop = (signal = 'SIGTERM') => {

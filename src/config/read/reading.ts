@@ -1,17 +1,26 @@
 import { keyOf, type Level, type Path, type Problem } from '../finding.ts';
+import type { Insertion, Rendering } from '../template/rendering.ts';
 import type { Span } from './tree.ts';
 
 /** What is learnt about a file while its values are read. */
 export class Reading {
-  readonly problems: Problem[] = [];
+  problems: Problem[] = [];
   readonly files = new Set<string>();
   readonly certificates: { path: Path; source: string }[] = [];
   /** The parts of the source that are known to hold no secret. An excerpt shows nothing else. */
   readonly harmless: Span[] = [];
   /** Outweighs `harmless`, since an alias can use one value in two places. */
   readonly secret: Span[] = [];
+  /** Set for a template. Every offset is then one of the rendered text. */
+  rendering: Rendering | undefined;
+  /** What a template could not get, and this command does not need. */
+  readonly spared = new Set<Insertion>();
   private readonly offsets = new Map<string, number>();
   private readonly failed = new Set<string>();
+
+  insertionsAt(span: Span): Insertion[] {
+    return this.rendering?.insertionsAt(span) ?? [];
+  }
 
   place(path: Path, offset: number): void {
     this.offsets.set(keyOf(path), offset);

@@ -61,22 +61,3 @@ export function syntaxProblems([first]: YAMLError[], source: string): Problem[] 
     'this is not valid YAML; check the indent, and quote values with punctuation';
   return causes.length > 0 ? causes : [at(first.pos[0], message)];
 }
-
-const TEMPLATE =
-  /\{\{-? *(?:\.[A-Z]|(?:getenv|if|range|with|include|datasource|ds) |(?:env|file|base64)\.[A-Z])/;
-
-const MAX_TEMPLATE_PROBLEMS = 1000;
-
-/** Dex's image runs the config through gomplate first. */
-export function templateProblems(source: string): Problem[] {
-  const problems: Problem[] = [];
-  for (const { 0: line, index } of source.matchAll(/^.+/gm)) {
-    const column = line.search(TEMPLATE);
-    if (column < 0 || /(?:^|\s)#/.test(line.slice(0, column))) continue;
-    const name = /(?:\.Env\.|getenv +\\?")(\w+)/i.exec(line)?.[1] ?? 'NAME';
-    const fix = `write \${${name}} for a variable, or run the file through gomplate first`;
-    problems.push(at(index + column, `this is a gomplate template, which Narthex does not render; ${fix}`));
-    if (problems.length === MAX_TEMPLATE_PROBLEMS) break;
-  }
-  return problems;
-}

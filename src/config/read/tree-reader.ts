@@ -2,7 +2,9 @@ import { nameOf, type Path } from '../finding.ts';
 import type { KeyRules } from '../key-rules.ts';
 import type { ObjectShape, Shape, VariantsShape } from '../shape.ts';
 import { closest, oneOf } from '../suggest.ts';
+import { reportInsertions } from './insertions.ts';
 import { type KeyForm, keyForms } from './key-forms.ts';
+import type { Place } from './misplaced-keys.ts';
 import type { Reading } from './reading.ts';
 import { emptyValue, mismatch } from './scalars.ts';
 import { dataOf, type Entry, isBlank, type Mapping, type Tree } from './tree.ts';
@@ -25,6 +27,8 @@ function isPassedOver({ key, value }: Entry, path: Path): boolean {
 export class TreeReader {
   private readonly values: ValueReader;
   private readonly forms = new Map<Map<string, Shape>, Map<string, KeyForm>>();
+  /** The mappings that are being read, from the outermost. */
+  private readonly around: Place[] = [];
   private homes: Map<string, Set<string>> | undefined;
 
   constructor(
@@ -51,6 +55,7 @@ export class TreeReader {
       if (shape.kind === 'map') return this.map(node, shape.value, path);
     } else if (shape.kind === 'list') {
       const item = shape.secret ? { ...shape.item, secret: true } : shape.item;
+      reportInsertions(node, path, { rules: this.rules }, this.reading);
       return node.items.map((inner, index) => {
         this.reading.place([...path, index], inner.from);
         return this.read(inner, item, [...path, index]);
@@ -104,6 +109,7 @@ export class TreeReader {
   private object(node: Mapping, shape: ObjectShape, path: Path, preset = {}): Record<string, unknown> {
     const data: Record<string, unknown> = { ...preset };
     const given = new Map<string, KeyForm>();
+    this.around.push({ shape, path, node });
     const entries = [...this.recognise(node, shape, path)];
     for (const [entry, form] of entries) {
       const inner = [...path, form.key];
@@ -124,6 +130,7 @@ export class TreeReader {
           : this.values.fetch(entry.value, form, inner);
       if (value !== undefined) data[form.key] = value;
     }
+    this.around.pop();
     for (const [entry, { key, name }] of entries) {
       const inner = [...path, key];
       if (key in data || this.rules.mayBeBlank(inner) || this.reading.hasFailed(inner)) continue;
@@ -157,7 +164,11 @@ export class TreeReader {
       else if (!isPassedOver(entry, path)) {
         this.homes ??= homesOfKeys(this.root);
         const names = [...forms.values()].map(({ name }) => name);
-        const { level, message, meant = '' } = judgeUnknownKey(entry, path, names, this.homes, this.rules);
+        const {
+          level,
+          message,
+          meant = '',
+        } = judgeUnknownKey(entry, this.around, names, this.homes, this.rules);
         this.reading.report(level, path, message, key.from);
         const intended = forms.get(meant.toLowerCase());
         if (intended && !written.has(meant.toLowerCase())) {

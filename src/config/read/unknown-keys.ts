@@ -2,6 +2,7 @@ import { type Level, type Path, patternOf } from '../finding.ts';
 import type { KeyRules } from '../key-rules.ts';
 import type { Shape } from '../shape.ts';
 import { closest, oneOf } from '../suggest.ts';
+import { type Place, placesFor } from './misplaced-keys.ts';
 import { NO_BREAK_INDENT } from './syntax.ts';
 import type { Entry, Tree } from './tree.ts';
 
@@ -37,35 +38,54 @@ export interface Verdict {
   meant?: string;
 }
 
-function fixFor(homes: Set<string> | undefined, path: Path): string {
+const MOST_LISTED = 6;
+const FOR_ANOTHER_TYPE = 'it is for another type, so remove it';
+
+const moveTo = (homes: string[]): string =>
+  `move it ${oneOf(homes.map((home) => (home ? `under ${home}` : 'to the top level')))}`;
+
+/** A guard that is removed lets people in, so every place where it would work is worth naming. */
+function fixForGuard(homes: Set<string> | undefined, path: Path): string {
   const here = patternOf(path);
-  if (homes?.has(here)) return 'it is for another type, so remove it';
+  if (homes?.has(here)) return FOR_ANOTHER_TYPE;
   const all = [...(homes ?? [])];
   const near = all.filter((home) => home.startsWith(here) || here.startsWith(home));
-  const places = (near.length > 0 ? near : all).map((home) => (home ? `under ${home}` : 'to the top level'));
-  return places.length > 0 && places.length < 4 ? `move it ${oneOf(places)}` : 'remove it';
+  return all.length > 0 ? moveTo(near.length > 0 ? near : all) : 'remove it';
+}
+
+function fixFor(entry: Entry, around: Place[], known: string[], isKnownHere: boolean): string {
+  const places = placesFor(entry, around);
+  if (places.length > 0) return moveTo(places);
+  if (isKnownHere) return FOR_ANOTHER_TYPE;
+  return known.length > 0 && known.length <= MOST_LISTED ? `remove it, or use ${oneOf(known)}` : 'remove it';
 }
 
 export function judgeUnknownKey(
-  { key: { text: key }, value }: Entry,
-  path: Path,
+  entry: Entry,
+  around: Place[],
   known: string[],
   homes: Map<string, Set<string>>,
   rules: KeyRules,
 ): Verdict {
+  const { value } = entry;
+  const key = entry.key.text;
+  const path = around.at(-1)?.path ?? [];
   if (key.startsWith('\u00a0')) return { level: 'error', message: NO_BREAK_INDENT };
   const [, before] = /^([\w-]+)[:=]/.exec(key) ?? [];
   if (before)
-    return { level: 'error', message: `${before} runs into its value; put a colon and a space after it` };
+    return { level: 'error', message: `"${before}" runs into its value; put a colon and a space after it` };
   const meant = closest(key, known);
   if (meant) return { level: 'error', message: `unknown key "${key}"; did you mean "${meant}"?`, meant };
   const guard = rules.guardNamed(key, path);
   const buries = !guard && holdsRules(value, rules);
+  const ownHomes = homes.get((guard ?? key).toLowerCase());
   const fix =
     rules.adviceOn(key, path) ??
-    (buries && !homes.has(key.toLowerCase())
+    (buries && !ownHomes
       ? `the rules under it would do nothing, so put them under ${oneOf(rules.ruleHomes())}`
-      : fixFor(homes.get((guard ?? key).toLowerCase()), path));
+      : guard || buries
+        ? fixForGuard(ownHomes, path)
+        : fixFor(entry, around, known, ownHomes?.has(patternOf(path)) ?? false));
   const where = path.length > 0 ? `in ${patternOf(path)}` : 'at the top level';
   return {
     level: guard || buries || rules.takesNoUnknownKey(path) ? 'error' : 'slip',

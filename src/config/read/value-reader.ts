@@ -3,6 +3,7 @@ import { messageOf } from '../../../connectors/failure.ts';
 import { nameOf, type Path } from '../finding.ts';
 import type { KeyRules } from '../key-rules.ts';
 import { isSecret, type Shape } from '../shape.ts';
+import { reportInsertions } from './insertions.ts';
 import { fromFile, fromVariable, type KeyForm, mayBeShown } from './key-forms.ts';
 import type { Reading } from './reading.ts';
 import { emptyValue, mismatch, oddGroupName, scalarAs, typingSlip } from './scalars.ts';
@@ -13,6 +14,8 @@ export interface ValueSources {
   /** Left out for data that may not reach into our variables and files. */
   env?: NodeJS.ProcessEnv;
   expand?: boolean;
+  /** Started as `dex`, so whatever looks like a template is one. */
+  asDex?: boolean;
   /** A secret whose variable or file is missing gets a stand-in. */
   withoutSecrets?: boolean;
   /** A top-level key whose secrets are needed all the same. */
@@ -40,6 +43,8 @@ export class ValueReader {
     const secret = isSecret(shape);
     if (secret) this.reading.secret.push(node);
     else if (!looksSecret(node.text)) this.reading.harmless.push(node);
+    if (this.sparesTemplateGap(node, shape, path)) return shape.kind === 'text' ? STAND_IN : undefined;
+    reportInsertions(node, path, { secret, rules: this.rules }, this.reading);
     if (node.isNull) return shape.nullable ? null : this.blank(path);
     const text = this.textOf(node, path, secret, shape);
     if (text === undefined) return shape.kind === 'text' ? node.text : undefined;
@@ -67,6 +72,7 @@ export class ValueReader {
   fetch(node: Tree, form: KeyForm, path: Path): unknown {
     try {
       if (node.kind !== 'scalar') throw new Error(`${form.name} takes one name; remove the list or the keys`);
+      if (this.sparesTemplateGap(node, form.shape, path)) return STAND_IN;
       if (mayBeShown(node.text)) this.reading.harmless.push(node);
       if (form.source === 'variable') return fromVariable(node.text, form, this.sources.env ?? {});
       const file = this.textOf(node, path, false, form.shape);
@@ -81,10 +87,11 @@ export class ValueReader {
 
   private textOf(node: Scalar, path: Path, secret: boolean, shape: Shape): string | undefined {
     const { env, expand } = this.sources;
+    const inserted = this.reading.insertionsAt(node).map((insertion) => insertion.text);
     const slip = typingSlip(node, path, secret, this.rules);
     const { text, mistakes } =
       env && expand
-        ? expandVariables(node.text, env, { path, secret, rules: this.rules })
+        ? expandVariables(node.text, env, { path, secret, rules: this.rules, inserted })
         : { text: node.text, mistakes: [] };
     if (slip) this.reading.fail(path, slip);
     const odd = this.rules.holdsGroups(path) && oddGroupName(text);
@@ -105,10 +112,23 @@ export class ValueReader {
     return slip || mistakes.length > 0 ? undefined : text;
   }
 
+  private canDoWithout(path: Path, shape: Shape): boolean {
+    const { withoutSecrets = false, exceptIn } = this.sources;
+    return withoutSecrets && isSecret(shape) && path[0] !== exceptIn;
+  }
+
   private unavailable(path: Path, shape: Shape, message: string): void {
-    const { withoutSecrets, exceptIn } = this.sources;
-    if (withoutSecrets && isSecret(shape) && path[0] !== exceptIn) this.reading.excuse(path);
+    if (this.canDoWithout(path, shape)) this.reading.excuse(path);
     else this.reading.fail(path, message);
+  }
+
+  /** Whether this is a secret that a template could not fill in, and that is not needed. */
+  private sparesTemplateGap(node: Scalar, shape: Shape, path: Path): boolean {
+    if (!this.canDoWithout(path, shape)) return false;
+    const gaps = this.reading.insertionsAt(node).filter((one) => one.missing !== undefined || one.isEmpty);
+    for (const gap of gaps) this.reading.spared.add(gap);
+    if (gaps.length > 0) this.reading.excuse(path);
+    return gaps.length > 0;
   }
 
   private blank(path: Path): undefined {

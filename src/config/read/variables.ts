@@ -17,6 +17,8 @@ interface Place {
   path: Path;
   secret: boolean;
   rules: KeyRules;
+  /** What a template's variables and files put into the value. */
+  inserted: string[];
 }
 
 interface Expansion {
@@ -34,7 +36,7 @@ function mistakeIn(reference: string, name: string, mayBeSecret: boolean): strin
 export function expandVariables(
   written: string,
   env: NodeJS.ProcessEnv,
-  { path, secret, rules }: Place,
+  { path, secret, rules, inserted }: Place,
 ): Expansion {
   if (!written.includes('$')) return { text: written, mistakes: [] };
   const asInDex = rules.isExpandedByDex(path);
@@ -46,9 +48,11 @@ export function expandVariables(
       : /^\$\w+$/.test(written) && variable(env, written.slice(1)) !== undefined;
   const mistakes: string[] = [];
   const text = written.replace(asInDex || whole ? ANY_NAME : secret ? IN_SECRET : IN_TEXT, (reference) => {
-    if (reference.startsWith('$$')) return reference.slice(1);
     const name = reference.replace(/^\$\{?|\}$/g, '');
     const value = /\W/.test(name) ? undefined : variable(env, name);
+    // A rendered password may hold a $. It is a variable only where Dex would have found one.
+    if (inserted.some((one) => one.includes(reference)) && !(asInDex && value)) return reference;
+    if (reference.startsWith('$$')) return reference.slice(1);
     if (value === undefined) {
       const isPlainName = reference === written && !(/[a-z]/.test(name) && /[A-Z]/.test(name));
       const mayBeSecret = secret && !isPlainName && !reference.startsWith('${');

@@ -1,7 +1,7 @@
 import { isAlias, isMap, isScalar, type ParsedNode, type Scalar as YamlScalar, type YAMLMap } from 'yaml';
 import type { Problem } from '../finding.ts';
 import { parseDocuments, TooLargeError } from './documents.ts';
-import { syntaxProblems, templateProblems } from './syntax.ts';
+import { syntaxProblems } from './syntax.ts';
 import { type Entry, isNull, MAX_DEPTH, type Scalar, type Span, TOO_DEEP, type Tree } from './tree.ts';
 
 /** In characters, with each value counted as `VALUE_SIZE` more than its text. */
@@ -107,8 +107,6 @@ class TreeBuilder {
 
 /** The tree of a YAML or JSON text, or else what keeps it from being read. */
 export function parseTree(source: string): Tree | Problem[] {
-  const templates = templateProblems(source);
-  if (templates.length > 0) return templates;
   try {
     const documents = parseDocuments(source);
     const problems = syntaxProblems(

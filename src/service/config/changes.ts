@@ -1,3 +1,4 @@
+import { addressToBind } from '../../grpc/exposure.ts';
 import type { Config } from './schema.ts';
 
 const differs = (a: unknown, b: unknown): boolean => JSON.stringify(a) !== JSON.stringify(b);
@@ -10,7 +11,7 @@ const FIXED_AT_START: Record<string, (config: Config) => unknown> = {
   'web.http': (config) => config.web.http,
   'web.https': (config) => config.web.https,
   'telemetry.http': (config) => config.telemetry.http,
-  'grpc.addr': (config) => config.grpc.addr,
+  'grpc.addr': (config) => addressToBind(config.grpc),
   'grpc.reflection': (config) => config.grpc.reflection,
 };
 

@@ -17,6 +17,8 @@ interface LoadOptions extends Overrides {
   withoutSecrets?: boolean;
   /** A section whose secrets are needed all the same. */
   exceptIn?: keyof Config;
+  /** Started as `dex`, so whatever looks like a template is one. */
+  asDex?: boolean;
 }
 
 export interface LoadedConfig {
@@ -33,7 +35,7 @@ export interface LoadedConfig {
 export function inspectConfig(
   file: string,
   env: NodeJS.ProcessEnv,
-  { withoutSecrets, exceptIn, ...overrides }: LoadOptions = {},
+  { withoutSecrets, exceptIn, asDex, ...overrides }: LoadOptions = {},
 ): { source: Source; config?: Config } {
   const expand = dexSwitch(env, 'DEX_EXPAND_ENV') ?? true;
   const format: Format<Config> = {
@@ -47,13 +49,17 @@ export function inspectConfig(
     },
     check: (unparsed, config, hasFailed) => problemsOf(unparsed as UnparsedConfig, config, env, hasFailed),
   };
-  return inspect(file, format, { env, expand, withoutSecrets, exceptIn });
+  return inspect(file, format, { env, expand, withoutSecrets, exceptIn, asDex });
 }
+
+/** The findings as `serve` weighs them. */
+export const findingsAtStart = (source: Source, env: NodeJS.ProcessEnv): Finding[] =>
+  source.findings(dexSwitch(env, 'DEX_CONFIG_DISALLOW_UNKNOWN_FIELDS') ?? false);
 
 /** Throws a `ConfigError` with every finding, if one of them is an error. */
 export function loadConfig(file: string, env: NodeJS.ProcessEnv, options: LoadOptions = {}): LoadedConfig {
   const { source, config } = inspectConfig(file, env, options);
-  const findings = source.findings(dexSwitch(env, 'DEX_CONFIG_DISALLOW_UNKNOWN_FIELDS') ?? false);
+  const findings = findingsAtStart(source, env);
   if (!config || findings.some(isError)) throw new ConfigError(findings);
   return {
     file,

@@ -79,8 +79,7 @@ describe('listeners', async () => {
     [{ web: { ...https, tlsCert: tls.tlsKey } }, 'this file holds no PEM certificate'],
     [{ web: { ...https, tlsMinVersion: 1.3, tlsMaxVersion: 1.2 } }, 'this is above tlsMaxVersion'],
     [{ telemetry: MINIMAL.web }, 'web.http listens here too'],
-    [{ grpc: { addr: ':5557' } }, 'anyone on the network could use the gRPC API'],
-    [{ grpc: { addr: '0.0.0.0:5557', ...tls } }, 'anyone on the network could use the gRPC API'],
+    [{ grpc: { addr: ':5557', tlsClientCA: tls.tlsCert, tlsKey: tls.tlsKey } }, 'set grpc.tlsCert'],
   ])('%#: %s', (keys, message) => {
     expect(check(keys).errors).toEqual([expect.stringContaining(message)]);
   });
@@ -92,6 +91,17 @@ describe('listeners', async () => {
     expect(check({ grpc: { addr: ':5557', insecure: true } }).lines).toEqual([]);
   });
 
+  test.each([{ addr: ':5557' }, { addr: '0.0.0.0:5557', ...tls }])(
+    'gRPC that is not guarded draws a warning',
+    (grpc) => {
+      expect(check({ grpc }).lines).toEqual([
+        expect.stringMatching(
+          /warning: .* listens on 127.0.0.1:5557 only; to open it, set grpc.tlsClientCA, or grpc.insecure/,
+        ),
+      ]);
+    },
+  );
+
   test('flags supply listeners, and are held to the same rules', () => {
     const file = configFile({ web: undefined });
     expect(loadConfig(file, {}, { webHttp: '127.0.0.1:80' }).config.web.http).toEqual({
@@ -99,6 +109,8 @@ describe('listeners', async () => {
       port: 80,
     });
     expect(() => loadConfig(file, {}, { webHttp: '80' })).toThrow('--web-http-addr: "80" is not an address');
-    expect(() => loadConfig(file, {}, { webHttp: ':80', grpc: ':81' })).toThrow('anyone on the network');
+    expect(loadConfig(file, {}, { webHttp: ':80', grpc: ':81' }).warnings[0].message).toContain(
+      '127.0.0.1:81 only',
+    );
   });
 });
