@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
-import { app, check, oidcConnector } from '../support/config-check.ts';
+import { loadConfig } from '../../src/service/config/load.ts';
+import { app, check, configFile, oidcConnector } from '../support/config-check.ts';
 
 const connector = (config, entry) => ({ connectors: [oidcConnector(config, entry)] });
 const client = (more) => ({ staticClients: [app(more)] });
@@ -42,4 +43,12 @@ test.each([
   const fixes = fixesOf(keys);
   expect(fixes).toEqual([expect.stringContaining(fix)]);
   expect(fixes[0]).not.toMatch(/^move it/);
+});
+
+test('a near miss beside the key that it resembles does not stop serve, unless it may be a guard', () => {
+  const serve = (config) =>
+    loadConfig(configFile(connector(config)), {}).warnings.map(({ message }) => message);
+  expect(serve({ redirectURL: 'x' })).toEqual(['unknown key "redirectURL" beside "redirectURI"; remove it']);
+  expect(() => serve({ redirectURL: 'x', redirectURI: undefined })).toThrow('did you mean "redirectURI"?');
+  expect(() => serve({ allowedGroups: ['a'], allowedGroup: 'b' })).toThrow('did you mean "allowedGroups"?');
 });

@@ -127,6 +127,7 @@ test.each([
   ['{{ range .Env.SET }}a{{ end }}', 'the template action range is not supported'],
   ['{{ $x := .Env.SET }}', 'the template variable $x is not supported'],
   ['{{ .Values.secret }}', '.Values.secret belongs to a Helm template'],
+  ['{{ getenv "A" | default 007 }}', 'Go would rewrite this number'],
   ['{{ .ENV.SET }}', 'write .Env.SET'],
   ['{{ getenv "A" "B" "C" }}', 'getenv has the wrong number of arguments'],
   ['{{ default "a" getenv "B" }}', 'getenv is an argument here'],
@@ -178,6 +179,15 @@ test('an empty variable cannot cut a rule short', () => {
     expect.stringMatching(/^6: the variable of this action is empty/),
   );
 });
+
+test.each(['{{ getenv "GROUPS" }}', '[{{ getenv "GROUPS" }}]'])(
+  'a list that %s leaves empty draws a warning',
+  (value) => {
+    const text = `connectors:\n- type: gitlab\n  id: g\n  name: G\n  config:\n    clientID: a\n    clientSecret: b\n    redirectURI: ${ISSUER}/callback\n    groups: ${value}`;
+    expect(check(text).lines).toContainEqual(expect.stringMatching(/^9: warning: .*so groups lists nothing/));
+    expect(check(text, { GROUPS: value.startsWith('[') ? 'a' : '[a]' }).lines).toEqual([]);
+  },
+);
 
 test('a finding points into the template, past lines that were dropped and added', () => {
   const text = `{{- /* a\ncomment */ -}}

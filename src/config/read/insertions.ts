@@ -1,22 +1,36 @@
-import type { Path } from '../finding.ts';
+import { nameOf, type Path } from '../finding.ts';
 import type { KeyRules } from '../key-rules.ts';
+import { isSecret, type Shape } from '../shape.ts';
 import type { Reading } from './reading.ts';
 import type { Tree } from './tree.ts';
+
+const EMPTY = 'the variable of this action is empty or not set';
 
 /** Reports what a template's variables did to a value without anyone meaning it. */
 export function reportInsertions(
   node: Tree,
+  shape: Shape,
   path: Path,
-  { secret, rules }: { secret?: boolean; rules: KeyRules },
+  rules: KeyRules,
   reading: Reading,
 ): void {
   for (const { from, to, text, isEmpty } of reading.insertionsAt(node)) {
+    const hasMore =
+      node.kind === 'scalar' ? node.text !== '' : node.kind === 'sequence' && node.items.length > 0;
     const isPartOfSecret =
-      secret && node.kind === 'scalar' && node.text !== '' && !rules.isExpandedByDex(path);
+      node.kind === 'scalar' && hasMore && isSecret(shape) && !rules.isExpandedByDex(path);
     // The same places as for an empty $NAME, where a part that is missing could let someone in.
-    if (isEmpty && (rules.needsVariable(path) || isPartOfSecret))
-      reading.fail(path, 'the variable of this action is empty or not set; give it a value', from);
-    if (from <= node.to && node.to < to && /^[ \t]*#/.test(text.slice(node.to - from)) && node.from <= from) {
+    if (isEmpty && (rules.needsVariable(path) || isPartOfSecret)) {
+      reading.fail(path, `${EMPTY}; give it a value`, from);
+    } else if (isEmpty && shape.kind === 'list' && !hasMore) {
+      // Dex takes an empty list of groups or domains for "everyone".
+      reading.report(
+        'warning',
+        path,
+        `${EMPTY}, so ${nameOf(path)} lists nothing; check that this is meant`,
+        from,
+      );
+    } else if (node.from <= from && node.to < to && /^[ \t]*#/.test(text.slice(node.to - from))) {
       const what = 'YAML takes the end of what this action gives for a comment';
       reading.report('warning', path, `${what}; to keep it, end the action with | quote`, from);
     }

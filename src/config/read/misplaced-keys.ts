@@ -9,7 +9,7 @@ export interface Place {
   node?: Tree;
 }
 
-const valueIn = (node: Tree | undefined, key: string): Tree | undefined =>
+export const valueIn = (node: Tree | undefined, key: string): Tree | undefined =>
   node?.kind === 'mapping'
     ? node.entries.find((entry) => entry.key.text.toLowerCase() === key.toLowerCase())?.value
     : undefined;

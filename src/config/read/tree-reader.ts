@@ -55,7 +55,7 @@ export class TreeReader {
       if (shape.kind === 'map') return this.map(node, shape.value, path);
     } else if (shape.kind === 'list') {
       const item = shape.secret ? { ...shape.item, secret: true } : shape.item;
-      reportInsertions(node, path, { rules: this.rules }, this.reading);
+      reportInsertions(node, shape, path, this.rules, this.reading);
       return node.items.map((inner, index) => {
         this.reading.place([...path, index], inner.from);
         return this.read(inner, item, [...path, index]);

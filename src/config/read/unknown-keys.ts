@@ -2,7 +2,7 @@ import { type Level, type Path, patternOf } from '../finding.ts';
 import type { KeyRules } from '../key-rules.ts';
 import type { Shape } from '../shape.ts';
 import { closest, oneOf } from '../suggest.ts';
-import { type Place, placesFor } from './misplaced-keys.ts';
+import { type Place, placesFor, valueIn } from './misplaced-keys.ts';
 import { NO_BREAK_INDENT } from './syntax.ts';
 import type { Entry, Tree } from './tree.ts';
 
@@ -69,14 +69,17 @@ export function judgeUnknownKey(
 ): Verdict {
   const { value } = entry;
   const key = entry.key.text;
-  const path = around.at(-1)?.path ?? [];
+  const { path = [], node } = around.at(-1) ?? {};
   if (key.startsWith('\u00a0')) return { level: 'error', message: NO_BREAK_INDENT };
   const [, before] = /^([\w-]+)[:=]/.exec(key) ?? [];
   if (before)
     return { level: 'error', message: `"${before}" runs into its value; put a colon and a space after it` };
   const meant = closest(key, known);
-  if (meant) return { level: 'error', message: `unknown key "${key}"; did you mean "${meant}"?`, meant };
   const guard = rules.guardNamed(key, path);
+  // Argo CD adds redirectURI beside whatever people wrote for it.
+  if (meant && !guard && !rules.takesNoUnknownKey(path) && value.kind === 'scalar' && valueIn(node, meant))
+    return { level: 'slip', message: `unknown key "${key}" beside "${meant}"; remove it` };
+  if (meant) return { level: 'error', message: `unknown key "${key}"; did you mean "${meant}"?`, meant };
   const buries = !guard && holdsRules(value, rules);
   const ownHomes = homes.get((guard ?? key).toLowerCase());
   const fix =

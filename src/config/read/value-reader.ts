@@ -44,7 +44,7 @@ export class ValueReader {
     if (secret) this.reading.secret.push(node);
     else if (!looksSecret(node.text)) this.reading.harmless.push(node);
     if (this.sparesTemplateGap(node, shape, path)) return shape.kind === 'text' ? STAND_IN : undefined;
-    reportInsertions(node, path, { secret, rules: this.rules }, this.reading);
+    reportInsertions(node, shape, path, this.rules, this.reading);
     if (node.isNull) return shape.nullable ? null : this.blank(path);
     const text = this.textOf(node, path, secret, shape);
     if (text === undefined) return shape.kind === 'text' ? node.text : undefined;

@@ -22,6 +22,7 @@ const KEYWORDS = new Set(['range', 'with', 'define', 'template', 'block', 'break
 const SUPPORTED = oneOf(['.Env.NAME', 'if', ...FUNCTIONS.flatMap(({ names }) => names.slice(0, 1))]);
 
 function unsupported(word: string): Error {
+  if (/^[-\d]/.test(word)) return new Error('Go would rewrite this number; put it in double quotes');
   if (/^\.env\.\w+$/i.test(word))
     return new Error(`${word} is in the wrong case; write .Env.${word.slice(5)}`);
   if (/^\.(?:Values|Release|Chart)\./.test(word))
@@ -61,8 +62,8 @@ function operand(tokens: string[]): Expression {
     if (tokens.shift() === ')') return inner;
   }
   if (/^["`]/.test(token)) return { kind: 'literal', value: { text: stringOf(token) } };
-  if (/^(?:true|false|-?\d+(?:\.\d+)?)$/.test(token))
-    return { kind: 'literal', value: { text: token, isZero: token === 'false' || Number(token) === 0 } };
+  if (/^(?:true|false|0|-?[1-9]\d{0,15})$/.test(token))
+    return { kind: 'literal', value: { text: token, isZero: token === 'false' || token === '0' } };
   if (/^\.Env\.\w+$/.test(token)) return { kind: 'variable', name: token.slice(5) };
   if (functionNamed(token)) throw new Error(`${token} is an argument here; put it and its own in ( )`);
   throw /^[()|:=]/.test(token) ? new Error(MALFORMED) : unsupported(token);

@@ -61,7 +61,10 @@ class Renderer {
   }
 }
 
-/** Renders the part of gomplate that configs use. A value that cannot be had is marked, and is no error yet. */
+/**
+ * Renders the part of gomplate that configs use. npm's Go templates take no functions or tell no positions.
+ * A value that cannot be had is marked, and is no error yet.
+ */
 export function renderTemplate(source: string, surroundings: Surroundings): Rendering | TemplateError[] {
   const { nodes, errors } = parseTemplate(source);
   if (errors.length > 0) return errors;

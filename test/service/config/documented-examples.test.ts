@@ -44,6 +44,8 @@ const NAMES_A_FILE = /File(Path)?$|^(ca|tlsCert|tlsKey|tlsClientCA|rootCAs)$|cer
 
 /** Makes the files and variables that an example names, and adds the keys that it leaves out. */
 function prepare(yaml) {
+  // A template is not YAML yet, so its example must be whole.
+  if (/^issuer: \{\{/m.test(yaml)) return [saved(yaml)];
   const document = parseDocument(yaml);
   const env = {};
   visit(document, {
