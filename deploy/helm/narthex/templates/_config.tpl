@@ -38,7 +38,9 @@ empty. Like Narthex, it ignores the case of keys. A section may be a template, a
 {{- $space := "NARTHEX_KEPT_SPACE" }}
 {{- $json := .Values.config | default dict | toJson }}
 {{- range regexFindAll `\{\{(?:[^"\\]|\\.)*?\}\}` $json -1 }}
-  {{- $json = replace . (regexReplaceAll `([^:]) ([^#])` . (print "${1}" $space "${2}")) $json }}
+  {{- $json = replace . (replace " " $space .) $json }}
 {{- end }}
+{{- /* It must still see the spaces that call for quotes. */}}
+{{- $json = $json | replace (print ":" $space) ": " | replace (print $space "#") " #" }}
 {{- fromJson $json | toYaml | replace $space " " }}
 {{ end }}
