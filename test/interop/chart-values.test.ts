@@ -101,7 +101,7 @@ test('only the keys that need a restart change the pods', async () => {
 test('on SQLite the old pod stops first, and no empty folder hides a volume', async () => {
   const volumeMounts = [{ name: 'data', mountPath: '/var/' }];
   const { spec } = (await render({ config: on('sqlite3'), volumeMounts })).Deployment;
-  expect(spec.strategy).toEqual({ type: 'Recreate' });
+  expect(spec.strategy.rollingUpdate).toEqual({ maxSurge: 0, maxUnavailable: 1 });
   const paths = spec.template.spec.containers[0].volumeMounts.map(({ mountPath }) => mountPath);
   expect(paths).toEqual(['/etc/dex', '/tmp', '/var/']);
 });

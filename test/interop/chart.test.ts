@@ -149,7 +149,7 @@ describe("an upgrade from Dex's chart, on the kubernetes store", async () => {
     const params = { scope: 'openid email offline_access' };
     const { tokens } = await enterPassword(app, 'ann@example.com', { params });
     expect((await app.refresh(tokens.refresh_token)).claims.email).toBe('ann@example.com');
-    expect((await app.post('/revoke', { token: tokens.refresh_token })).status).toBe(200);
+    expect((await app.post('/token/revocation', { token: tokens.refresh_token })).status).toBe(200);
     expect(JSON.stringify(narthex.logs)).not.toMatch(/store_denied|cannot be read/);
   });
 

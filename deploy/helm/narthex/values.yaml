@@ -42,7 +42,7 @@ autoscaling:
   targetCPUUtilizationPercentage: 80
   targetMemoryUtilizationPercentage: null
 
-# If empty: Recreate on SQLite, and otherwise a rolling update that starts all new pods at once.
+# If empty, a rolling update starts all new pods at once. On SQLite, it first stops the old one.
 strategy: {}
 revisionHistoryLimit: 10
 

@@ -30,17 +30,6 @@ ports:
 {{- end }}
 {{- end }}
 
-{{- define "narthex.strategy" -}}
-{{- if .Values.strategy }}
-  {{- toYaml .Values.strategy }}
-{{- else if eq (include "narthex.store" .) "sqlite3" -}}
-type: Recreate
-{{- else -}}
-type: RollingUpdate
-rollingUpdate: {maxSurge: 100%}
-{{- end }}
-{{- end }}
-
 {{/*
 Gives something while pods of Dex's chart may still serve under its Role. They must be able to write until
 Narthex is ready, which a wrong image or config could put off for long.

@@ -1,7 +1,13 @@
 {{- $ports := (include "narthex.ports" . | fromYaml).ports }}
-{{- $strategy := include "narthex.strategy" . | fromYaml }}
-
 {{- $store := include "narthex.store" . }}
+
+{{- /*
+All new pods start at once, so that Dex and Narthex serve together only briefly. On SQLite the old pod goes
+first, but not by Recreate, to which a server-side apply cannot change a Deployment.
+*/}}
+{{- $rolling := eq $store "sqlite3" | ternary (dict "maxSurge" 0 "maxUnavailable" 1) (dict "maxSurge" "100%") }}
+{{- $strategy := .Values.strategy | default (dict "type" "RollingUpdate" "rollingUpdate" $rolling) }}
+
 {{- $count := .Values.autoscaling.enabled | empty | ternary "replicaCount" "autoscaling.maxReplicas" }}
 {{- $most := .Values.autoscaling.enabled | empty | ternary .Values.replicaCount .Values.autoscaling.maxReplicas | int }}
 {{- if and (gt $most 1) (has $store (list "memory" "sqlite3")) }}
