@@ -81,7 +81,8 @@ test('values stay text, and templates in the config stay whole', async () => {
   expect(Deployment.metadata).toMatchObject({ namespace: '007', labels: { team: '1' } });
   const { metadata, spec } = Deployment.spec.template;
   expect(metadata.annotations).toMatchObject({ odd, scrape: 'true' });
-  expect(spec.containers[0].env.map(({ value }) => value)).toEqual(['10000000', 'false', odd]);
+  const env = Object.fromEntries(spec.containers[0].env.map(({ name, value }) => [name, value]));
+  expect(env).toEqual({ BIG: '10000000', NO: 'false', ODD: odd, STATE_DIRECTORY: '/var/lib/narthex' });
 });
 
 test('only the keys that need a restart change the pods', async () => {

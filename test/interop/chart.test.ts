@@ -46,7 +46,10 @@ function dexRelease() {
   const labels = { 'app.kubernetes.io/name': 'dex', 'app.kubernetes.io/instance': 'sso' };
   const containers = [{ name: 'dex', image: 'dex', args: ['dex', 'serve', '/etc/dex/config.yaml'] }];
   const rules = [{ apiGroups: ['dex.coreos.com'], resources: ['*'], verbs: ['*'] }];
-  const spec = { selector: { matchLabels: labels }, template: { metadata: { labels }, spec: { containers } } };
+  const spec = {
+    selector: { matchLabels: labels },
+    template: { metadata: { labels }, spec: { containers } },
+  };
   return chartOf('dex', [
     { apiVersion: 'apps/v1', kind: 'Deployment', metadata, spec },
     { apiVersion: 'rbac.authorization.k8s.io/v1', kind: 'Role', metadata, rules },
@@ -251,6 +254,11 @@ test('the API server takes a new release with everything switched on', async () 
   expect((await specOf('/apis/policy/v1', 'poddisruptionbudgets')).minAvailable).toBe(1);
   expect((await specOf('/apis/networking.k8s.io/v1', 'networkpolicies')).egress).toMatchObject(egressRules);
   expect((await specOf('/apis/monitoring.coreos.com/v1', 'servicemonitors')).endpoints).toEqual([
-    { port: 'telemetry', path: '/metrics', interval: '10s', metricRelabelings: [{ replacement: 'sso.example.com' }] },
+    {
+      port: 'telemetry',
+      path: '/metrics',
+      interval: '10s',
+      metricRelabelings: [{ replacement: 'sso.example.com' }],
+    },
   ]);
 });

@@ -74,15 +74,15 @@ spec:
             - 0.0.0.0:{{ .number }}
             {{- end }}
             - /etc/dex/config.yaml
-          {{- if or .Values.env .Values.envVars }}
+          # Relative paths in the config mean what they do in Dex's image.
+          workingDir: /
           env:
-            {{- range $name, $value := include "narthex.texts" (list .Values.env) | fromYaml }}
+            {{- range $name, $value := include "narthex.texts" (list (dict "STATE_DIRECTORY" "/var/lib/narthex") .Values.env) | fromYaml }}
             - {{ dict "name" $name "value" $value | toJson }}
             {{- end }}
             {{- range .Values.envVars }}
             - {{ toJson . }}
             {{- end }}
-          {{- end }}
           {{- include "narthex.given" (list .Values "envFrom" "resources") | nindent 10 }}
           securityContext:
             {{- toYaml $security | nindent 12 }}
