@@ -1,6 +1,6 @@
 import { describe, expect, test, vi } from 'vitest';
 import { client, TestApp } from '../support/app.ts';
-import { serve } from '../support/cli.ts';
+import { narthex as run, serve } from '../support/cli.ts';
 import { account, enterPassword } from '../support/local-accounts.ts';
 import { freePort } from '../support/ports.ts';
 import { dexOn } from '../takeover/dex.ts';
@@ -63,7 +63,7 @@ describe("an upgrade from Dex's chart, on the kubernetes store", async () => {
   const issuer = `http://127.0.0.1:${ports[5556]}/dex`;
   const telemetry = (path) => fetch(`http://127.0.0.1:${ports[5558]}${path}`);
   const volume = secretVolume();
-  let narthex;
+  let narthex, podEnv;
 
   const values = (more = {}) => ({
     env: { APP_SECRET: 'app-secret' },
@@ -93,7 +93,7 @@ describe("an upgrade from Dex's chart, on the kubernetes store", async () => {
     const { token } = (await cluster.admin('POST', tokenPath, { spec: {} })).body.status;
     expect(volumeMounts[0]).toEqual({ name: 'config', mountPath: '/etc/dex', readOnly: true });
     await syncVolume();
-    const [command, first, ...rest] = args.map((arg) =>
+    const [program, command, first, ...rest] = args.map((arg) =>
       arg
         .replace(/^0\.0\.0\.0:(\d+)$/, (_, port) => `127.0.0.1:${ports[port]}`)
         .replace('/etc/dex', volume.folder),
@@ -101,7 +101,8 @@ describe("an upgrade from Dex's chart, on the kubernetes store", async () => {
     expect(command).toBe('serve');
     const variables = Object.fromEntries(env.map(({ name, value }) => [name, value]));
     const { kubeConfigFile } = dex.configWith({ user: { token } });
-    return serve(first, { args: rest, env: { ...variables, ACCOUNT_KUBECONFIG: kubeConfigFile } });
+    podEnv = { ...variables, ACCOUNT_KUBECONFIG: kubeConfigFile };
+    return serve(first, { before: [program], args: rest, env: podEnv });
   }
 
   async function reloadWith(more, message) {
@@ -154,6 +155,13 @@ describe("an upgrade from Dex's chart, on the kubernetes store", async () => {
     expect((await app.refresh(tokens.refresh_token)).claims.email).toBe('ann@example.com');
     expect((await app.post('/token/revocation', { token: tokens.refresh_token })).status).toBe(200);
     expect(JSON.stringify(narthex.logs)).not.toMatch(/store_denied|cannot be read/);
+  });
+
+  test('runs commands in the pod, though only flags give its addresses', async () => {
+    const exec = (...args) => run([...args, `${volume.folder}/config.yaml`], { env: podEnv });
+    const succeeded = (text) => ({ code: 0, stdout: expect.stringContaining(text) });
+    expect(await exec('users', 'list')).toMatchObject(succeeded('ann@example.com'));
+    expect(await exec('takeover', '--dry-run')).toMatchObject(succeeded('Dex'));
   });
 
   test('answers the probes', async () => {

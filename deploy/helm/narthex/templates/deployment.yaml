@@ -67,6 +67,8 @@ spec:
           imagePullPolicy: {{ quote . }}
           {{- end }}
           args:
+            # So that the config's templates mean what they do in Dex's image.
+            - dex
             - serve
             - --watch
             {{- range $ports }}
