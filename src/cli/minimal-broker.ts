@@ -1,8 +1,9 @@
 import { Failure } from '../../connectors/failure.ts';
 import type { Broker } from '../service/broker.ts';
-import { loadConfig, type LoadedConfig } from '../service/config/load.ts';
+import type { LoadedConfig } from '../service/config/load.ts';
 import type { ConnectorEntry } from '../catalog/connector-config.ts';
 import type { Store } from '../store/store.ts';
+import { loadForCommand } from './store-access.ts';
 
 interface Needs {
   /** The file's other connectors are not in the catalog. */
@@ -32,7 +33,7 @@ export async function withMinimalBroker<Result>(
     return await withHeadlessBroker(needed, process.env, useOpened, { storeOptional });
   } catch (error) {
     // If the stand-in for a secret was at fault, a strict load names the variable or the file.
-    if (!opened && !(error instanceof Failure)) loadConfig(file, process.env);
+    if (!opened && !(error instanceof Failure)) loadForCommand(file);
     throw error;
   }
 }

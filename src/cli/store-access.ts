@@ -17,9 +17,14 @@ export async function withAdvice<Result>(advice: string, work: Promise<Result>):
   }
 }
 
+/** With every secret, unless `options` say otherwise. */
+export function loadForCommand(file: string, options?: Parameters<typeof loadConfig>[2]): LoadedConfig {
+  return loadConfig(file, process.env, { ...options, withoutAddress: true });
+}
+
 /** Decisions need no secret, and an operator's shell or CI seldom has the server's. */
 export function loadPolicy(file: string): LoadedConfig {
-  return loadConfig(file, process.env, { withoutSecrets: true });
+  return loadForCommand(file, { withoutSecrets: true });
 }
 
 /** Like `loadPolicy`, unless the store itself takes a secret, for which no stand-in will do. */
@@ -27,12 +32,12 @@ export function loadForStore(file: string): LoadedConfig {
   const source = loadPolicy(file);
   const { type, config, encryptionKey } = source.config.storage;
   const takesSecret = type === 'redis' || (type === 'postgres' && config.password !== undefined);
-  return takesSecret || encryptionKey !== undefined ? loadConfig(file, process.env) : source;
+  return takesSecret || encryptionKey !== undefined ? loadForCommand(file) : source;
 }
 
 /** Needs only the secrets of `storage`. */
 export function loadStorage(file: string): StorageConfig {
-  return loadConfig(file, process.env, { withoutSecrets: true, exceptIn: 'storage' }).config.storage;
+  return loadForCommand(file, { withoutSecrets: true, exceptIn: 'storage' }).config.storage;
 }
 
 /** For commands that only read, and so need no connector and no signing key. */

@@ -40,6 +40,7 @@ export function* problemsOf(
   config: Config | undefined,
   env: NodeJS.ProcessEnv,
   hasFailed: HasFailed,
+  withoutAddress = false,
 ): Generator<Problem> {
   const { connectors, staticClients, accessRules, staticPasswords, enablePasswordDB, storage } = unparsed;
   const apps = appsOf(unparsed);
@@ -62,7 +63,7 @@ export function* problemsOf(
   yield* escapingLabelProblems(accessRules, apps);
   yield* closedAppProblems(accessRules, apps, hasFailed);
 
-  yield* missingAddressProblems(unparsed.web, hasFailed);
+  if (!withoutAddress) yield* missingAddressProblems(unparsed.web, hasFailed);
   yield* sharedAddressProblems(unparsed);
   yield* httpsProblems(unparsed.web);
   yield* grpcProblems(unparsed.grpc);

@@ -17,6 +17,8 @@ interface LoadOptions extends Overrides {
   withoutSecrets?: boolean;
   /** A section whose secrets are needed all the same. */
   exceptIn?: keyof Config;
+  /** For commands that open no port. A server may have its address from a flag, which they do not see. */
+  withoutAddress?: boolean;
   /** Started as `dex`, so whatever looks like a template is one. */
   asDex?: boolean;
 }
@@ -35,7 +37,7 @@ export interface LoadedConfig {
 export function inspectConfig(
   file: string,
   env: NodeJS.ProcessEnv,
-  { withoutSecrets, exceptIn, asDex, ...overrides }: LoadOptions = {},
+  { withoutSecrets, exceptIn, withoutAddress, asDex, ...overrides }: LoadOptions = {},
 ): { source: Source; config?: Config } {
   const expand = dexSwitch(env, 'DEX_EXPAND_ENV') ?? true;
   const format: Format<Config> = {
@@ -47,7 +49,8 @@ export function inspectConfig(
       applySessionDefaults(data, env);
       applyOauth2Defaults(data, env);
     },
-    check: (unparsed, config, hasFailed) => problemsOf(unparsed as UnparsedConfig, config, env, hasFailed),
+    check: (unparsed, config, hasFailed) =>
+      problemsOf(unparsed as UnparsedConfig, config, env, hasFailed, withoutAddress),
   };
   return inspect(file, format, { env, expand, withoutSecrets, exceptIn, asDex });
 }
