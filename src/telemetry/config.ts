@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { flag, list, text } from '../../connectors/kit/fields.ts';
 import type { Problem } from '../config/finding.ts';
 import { warning } from '../config/finding.ts';
+import type { KeyTraits } from '../config/key-rules.ts';
 import { listenAddress } from '../inbound/address.ts';
 
 export const loggerSection = z
@@ -31,3 +32,5 @@ export function* profilerProblems(telemetry: { enableProfiling?: boolean }): Gen
     );
   }
 }
+
+export const loggerTraits: KeyTraits = { advice: [['loglevel', 'write level under logger']] };

@@ -27,7 +27,7 @@ test.each([
 test.each([
   [connector({ claimMapping: { username: 'upn' } }), 'write preferred_username'],
   [connector({ claimMapping: { name: 'cn' } }), 'userNameKey'],
-  [connector({ claimMapping: { id: 'oid' } }), 'or use preferred_username, email'],
+  [connector({ claimMapping: { id: 'oid' } }), 'a key here is preferred_username, email'],
   [connector({ name: 'Again' }), 'remove it'],
   [connector({}, { bindDN: 'cn=a' }), 'remove it'],
   [connector({ bindDN: 'cn=a' }), 'it is for another type'],
@@ -37,7 +37,8 @@ test.each([
   [client({ responseTypes: ['code'] }), 'remove it'],
   [client({ issuer: 'https://a.example.com' }), 'remove it'],
   [{ staticGroups: [{ id: 'admins' }] }, 'remove it'],
-  [{ logger: { file: 'a.log' } }, 'remove it, or use level'],
+  [{ logLevel: 'debug' }, 'write level under logger'],
+  [{ logger: { file: 'a.log' } }, 'remove it, since a key here is level'],
   [{ storage: { type: 'memory', host: 'db' } }, 'remove it'],
 ])('a key that means something else elsewhere is not: %j', (keys, fix) => {
   const fixes = fixesOf(keys);

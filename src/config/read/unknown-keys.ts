@@ -57,7 +57,9 @@ function fixFor(entry: Entry, around: Place[], known: string[], isKnownHere: boo
   const places = placesFor(entry, around);
   if (places.length > 0) return moveTo(places);
   if (isKnownHere) return FOR_ANOTHER_TYPE;
-  return known.length > 0 && known.length <= MOST_LISTED ? `remove it, or use ${oneOf(known)}` : 'remove it';
+  return known.length > 0 && known.length <= MOST_LISTED
+    ? `remove it, since a key here is ${oneOf(known)}`
+    : 'remove it';
 }
 
 export function judgeUnknownKey(

@@ -32,7 +32,8 @@ export function concealer(template: string, insertions: Insertion[]): (message: 
 
   return (message) => {
     let concealed = message;
-    for (const [text, name] of whole) concealed = concealed.replaceAll(text, name);
+    for (const [text, name] of whole)
+      if (concealed.includes(text)) concealed = concealed.replaceAll(text, name);
     // What follows the last "; " is our own advice, which may name a key that is also a word of a value.
     const [, found = concealed, advice = ''] = /^(.*)(; [^;]*)$/s.exec(concealed) ?? [];
     const hideQuoted = (quoted: string, text: string): string =>

@@ -20,7 +20,8 @@ const at = (offset: number, message: string): Problem => ({ level: 'error', path
 function blameInsertion(problem: Problem, rendering: Rendering): Problem {
   const { text } = rendering;
   const offset = problem.offset ?? 0;
-  const line = { from: text.lastIndexOf('\n', offset - 1) + 1, to: `${text}\n`.indexOf('\n', offset) };
+  const end = text.indexOf('\n', offset);
+  const line = { from: text.lastIndexOf('\n', offset - 1) + 1, to: end < 0 ? text.length : end };
   const culprit = rendering.insertionsAt(line).findLast((one) => /^@|[^\w./:@=+$-]|:$/.test(one.text));
   if (!culprit) return problem;
   const fix =
@@ -35,9 +36,9 @@ function blameInsertion(problem: Problem, rendering: Rendering): Problem {
 
 /** The values that could not be had, but for the secrets that this command does without. */
 export function missingValues({ rendering, spared }: Reading): Problem[] {
-  return (rendering?.insertions ?? []).flatMap((one) =>
-    one.missing === undefined || spared.has(one) ? [] : [at(one.from, one.missing)],
-  );
+  return (rendering?.insertions ?? [])
+    .flatMap((one) => (one.missing === undefined || spared.has(one) ? [] : [at(one.from, one.missing)]))
+    .slice(0, MAX_PROBLEMS);
 }
 
 /** Like `parseTree`, but a template is rendered first, as Dex's image does it. */

@@ -12,7 +12,7 @@ import { expirySection, oauth2Section, signerSection, signerTraits } from '../..
 import { accessRulesSection, appPolicyTraits, policyTraits } from '../../policy/config.ts';
 import { samlProviderKeys } from '../../saml-idp/config.ts';
 import { storageSection, storageTraits } from '../../store/config.ts';
-import { loggerSection, telemetrySection } from '../../telemetry/config.ts';
+import { loggerSection, loggerTraits, telemetrySection } from '../../telemetry/config.ts';
 import { frontendSection, frontendTraits, webSection } from '../../web/config.ts';
 
 export const configSchema = z.object({
@@ -50,6 +50,7 @@ const otherFiles: KeyTraits = {
 
 export const keyRules = new KeyRules(
   storageTraits,
+  loggerTraits,
   grpcTraits,
   frontendTraits,
   signerTraits,
