@@ -63,6 +63,8 @@ export interface Infrastructure {
 export interface Broker {
   config: Config;
   handle: RequestListener;
+  /** What the pages' look was read from. */
+  pageFiles: string[];
   /** By who uses them. */
   certificates(): Promise<Map<string, X509Certificate[]>>;
   /** Stops timers and workers. Requests under way still finish. */
@@ -91,7 +93,7 @@ async function assemble(
 
   // Pages, and the record of what went wrong on them.
   const url = urlsUnder(issuer);
-  const pages = createPages({ issuer, frontend });
+  const pages = createPages({ issuer, frontend, env });
   const cookies = new Cookies(issuer);
   const traces = new Traces(store, now);
   const failures = new FailureLog({ log, traces, observer, now });
@@ -272,6 +274,7 @@ async function assemble(
   return {
     config,
     handle: createWebApp({ issuer, web, store, pages, failures, observer, log, now }, routes),
+    pageFiles: pages.watched,
     async certificates() {
       const held = new Map([['samlProvider', samlCertificates]]);
       for (const { id, connector } of await catalog.upstreams()) {

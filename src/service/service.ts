@@ -119,7 +119,7 @@ export class Service {
 
     if (this.options.watch) {
       this.#watch = new FileWatch(() => void this.reload());
-      this.#watch.follow(files);
+      this.#watch.follow([...files, ...this.broker.pageFiles]);
     }
     log.info('ready', { version: VERSION, issuer: config.issuer, storage: config.storage.type });
   }
@@ -211,7 +211,7 @@ export class Service {
     useCertificate?.();
     old.close();
     this.log.configure(config.logger);
-    this.#watch?.follow(loaded.files);
+    this.#watch?.follow([...loaded.files, ...this.broker.pageFiles]);
     this.#grpc?.reload();
     this.#metrics?.reloaded(true);
 

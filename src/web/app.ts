@@ -6,6 +6,7 @@ import { messageOf } from '../../connectors/failure.ts';
 import type { Clock, Logger } from '../../connectors/services.ts';
 import type { Store } from '../store/store.ts';
 import type { Observer } from '../telemetry/observer.ts';
+import { ASSET_POLICY } from './assets.ts';
 import { clientAddressReader } from './client-address.ts';
 import type { WebConfig } from './config.ts';
 import { applyCors } from './cors.ts';
@@ -86,7 +87,10 @@ export function createWebApp(parts: Parts, routes: Route[]): RequestListener {
       else await replyWithErrorPage(pages, ctx, failure);
     }
 
+    const isAsset = ctx.response.get('Content-Security-Policy') === ASSET_POLICY;
     ctx.set(web.headers);
+    // A policy that was written for the pages must not let an SVG run script.
+    if (isAsset && web.headers['Content-Security-Policy']) ctx.append('Content-Security-Policy', 'sandbox');
     const labels = { handler: route?.path ?? '', method: ctx.method, code: ctx.status };
     observer.request(labels, (performance.now() - started) / 1000, ctx.response.length ?? 0);
   });

@@ -1,9 +1,18 @@
+import { basename } from 'node:path';
 import type { z } from 'zod';
 import type { HasFailed, Problem } from '../config/finding.ts';
 import { error, warning } from '../config/finding.ts';
 import { tlsProblems } from '../inbound/tls.ts';
 import type { FrontendConfig, webSection } from './config.ts';
 import { readLogo } from './logo.ts';
+import {
+  readTheme,
+  stylesheetsOf,
+  type Theme,
+  THEME_FAVICON,
+  THEME_LOGO,
+  THEME_STYLESHEET,
+} from './theme.ts';
 
 export type UnparsedWeb = NonNullable<z.input<typeof webSection>>;
 
@@ -22,18 +31,31 @@ export function* httpsProblems(web: UnparsedWeb): Generator<Problem> {
     yield warning(['web', 'tlsCert'], 'this is not used without web.https; set that, or remove this');
 }
 
-export function* dexTemplateProblems(frontend: FrontendConfig, env: NodeJS.ProcessEnv): Generator<Problem> {
-  const templates = "Dex's page templates are not read";
-  const fix = 'set the name and logo with frontend.issuer and frontend.logoURL';
-  if (frontend.dir) yield warning(['frontend', 'dir'], `${templates}; ${fix}`);
-  else if (env.DEX_FRONTEND_DIR)
-    yield warning(['frontend'], `DEX_FRONTEND_DIR is set, but ${templates}; ${fix}`);
-  if (Object.keys(frontend.extra ?? {}).length > 0) {
-    yield warning(['frontend', 'extra'], `${templates}, so nothing shows these values; remove them`);
-  }
+const NO_TEMPLATES = "Dex's page templates are not used";
+const OTHER_HOST = /(?:url\(|@import)\s{0,20}["']?(?:https?:)?\/\//i;
+const MAX_OMISSIONS_SHOWN = 5;
+
+function* themeMessages(theme: Theme, { logoURL }: FrontendConfig): Generator<string> {
+  const wanted = [THEME_STYLESHEET, THEME_FAVICON, ...(logoURL ? [] : [THEME_LOGO])];
+  const missing = wanted.filter((address) => !theme.files.has(address)).map((address) => basename(address));
+  yield missing.length > 0
+    ? `${NO_TEMPLATES}, and ${theme.folder} gives no ${missing.join(' or ')}, so the built-in look stands in; put the theme's files there`
+    : `${NO_TEMPLATES}; pages take only their stylesheet, logo and favicon from ${theme.folder}`;
+  for (const omission of theme.omissions.slice(0, MAX_OMISSIONS_SHOWN)) yield `pages go without ${omission}`;
+  if (theme.files.has(THEME_STYLESHEET) && stylesheetsOf(theme).some((text) => OTHER_HOST.test(text)))
+    yield 'a stylesheet names a file on another host, which pages may not load; put that file in the theme';
 }
 
-export function* logoProblems({ logoURL }: FrontendConfig): Generator<Problem> {
-  const logo = readLogo(logoURL);
+export function* frontendProblems(frontend: FrontendConfig, env: NodeJS.ProcessEnv): Generator<Problem> {
+  const theme = readTheme(frontend, env);
+  for (const message of theme.folder ? themeMessages(theme, frontend) : []) {
+    yield frontend.dir
+      ? warning(['frontend', 'dir'], message)
+      : warning(['frontend'], `DEX_FRONTEND_DIR: ${message}`);
+  }
+  if (Object.keys(frontend.extra ?? {}).length > 0) {
+    yield warning(['frontend', 'extra'], `${NO_TEMPLATES}, so nothing shows these values; remove them`);
+  }
+  const logo = readLogo(frontend.logoURL, theme);
   if (logo.source === 'built-in' && logo.problem) yield warning(['frontend', 'logoURL'], logo.problem);
 }

@@ -67,9 +67,21 @@ export const webSection = z
 export const frontendSection = z
   .object({
     issuer: text().default('Narthex').describe('The name on every page.'),
-    logoURL: text().optional().describe('The logo: a web address, a data: URL or the path of an image.'),
-    theme: text().optional().describe("light or dark. By default, the browser's choice."),
-    dir: text().optional().describe("Accepted for Dex. Go's templates are not read."),
+    logoURL: text()
+      .optional()
+      .describe(
+        'The logo: a web address, a data: URL, the path of an image, or theme/NAME or static/NAME in dir.',
+      ),
+    theme: text()
+      .optional()
+      .describe(
+        "light or dark; by default, the browser's choice. With dir, a folder in its themes, by default light.",
+      ),
+    dir: text()
+      .optional()
+      .describe(
+        "Dex's web folder, by default DEX_FRONTEND_DIR. Its theme is used, and its templates are not.",
+      ),
     extra: z.record(z.string(), z.string()).optional().describe('Accepted for Dex. Not used.'),
   })
   .prefault({})

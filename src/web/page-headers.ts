@@ -1,20 +1,28 @@
 /** For every reply whose URL or body belongs to one person's login. */
 export const PRIVATE_HEADERS = { 'Cache-Control': 'no-store', 'Referrer-Policy': 'no-referrer' } as const;
 
-/** The absolute URLs of all that a page loads. */
+/** The absolute URLs of all that a page loads. One that ends in a slash stands for a folder. */
 interface PageNeeds {
   styles: string[];
   scripts: string[];
   images: (string | undefined)[];
+  fonts?: string[];
   hasForm: boolean;
 }
 
-export function pageHeaders({ styles, scripts, images, hasForm }: PageNeeds): Record<string, string> {
+export function pageHeaders({
+  styles,
+  scripts,
+  images,
+  fonts = [],
+  hasForm,
+}: PageNeeds): Record<string, string> {
   const policy = [
     "default-src 'none'",
     ...directive('style-src', styles),
     ...directive('script-src', scripts),
     ...directive('img-src', images),
+    ...directive('font-src', fonts),
     "base-uri 'none'",
     "frame-ancestors 'none'",
     // Chromium holds every redirect after a post to form-action. Ours end at an IdP, an app or a

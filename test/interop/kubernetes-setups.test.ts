@@ -1,5 +1,6 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { decodeJwt } from 'jose';
 import { afterEach, describe, expect, test, vi } from 'vitest';
 import { parse } from 'yaml';
 import { DEFINITION } from '../../src/store/kubernetes/definition.ts';
@@ -7,6 +8,7 @@ import { Table } from '../../src/store/table.ts';
 import { asFiles } from '../grpc/support.ts';
 import { open, times, unavailable } from '../store/support.ts';
 import { makeAuthority } from '../support/authority.ts';
+import { startBroker } from '../support/broker.ts';
 import { scratchFolder } from '../support/cleanup.ts';
 import { startKubernetes } from './support/kubernetes.ts';
 
@@ -252,4 +254,37 @@ test('a row is refused only beyond what etcd holds, and so is one over a quota',
   );
   front.intercept = () => ({ status: 403, json: { message: 'forbidden: exceeded quota: rows' } });
   await expect(store.put('c', 'k', '')).rejects.toMatchObject(unavailable('store_full', /quota/));
+});
+
+test("a service account's token is exchanged, once the audience that the log shows is named", async () => {
+  const { name, token } = await cluster.namespace({ clusterScoped: false });
+  await cluster.admin('POST', '/apis/rbac.authorization.k8s.io/v1/clusterrolebindings', {
+    metadata: { name: 'open-discovery' },
+    roleRef: { kind: 'ClusterRole', name: 'system:service-account-issuer-discovery' },
+    subjects: [{ kind: 'Group', name: 'system:unauthenticated' }],
+  });
+  const keysWith = (exchangeAudiences) => {
+    const config = {
+      issuer: cluster.url,
+      rootCAs: [cluster.authority.cert],
+      userNameKey: 'sub',
+      exchangeAudiences,
+    };
+    return { connectors: [{ type: 'oidc', id: 'cluster', name: 'Cluster', config }] };
+  };
+  const broker = await startBroker(() => keysWith([]));
+  const exchange = () =>
+    broker.app.post('/token', {
+      grant_type: 'urn:ietf:params:oauth:grant-type:token-exchange',
+      connector_id: 'cluster',
+      scope: 'openid profile',
+      subject_token: token,
+      subject_token_type: 'urn:ietf:params:oauth:token-type:id_token',
+    });
+  await cluster.until(async () => (await exchange()).status === 401);
+  const { cause, received } = broker.logs.findLast((line) => line.cause);
+  expect([cause, received]).toEqual(['oidc_wrong_audience', [cluster.url]]);
+
+  await broker.reload(() => keysWith(received));
+  expect(decodeJwt((await exchange()).body.access_token).name).toBe(`system:serviceaccount:${name}:dex`);
 });

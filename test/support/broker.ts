@@ -5,10 +5,10 @@ import { writeConfig } from './config-file.ts';
 import { collectLog } from './log-lines.ts';
 
 /** Runs the broker in this process, so `vi.setSystemTime` moves its clock. See `writeConfig`. */
-export async function startBroker(configure, { env = {} } = {}) {
+export async function startBroker(configure, { env = {}, watch = false } = {}) {
   const config = await writeConfig(configure);
   const { logs, write, failureOf } = collectLog();
-  const start = () => startService({ configFile: config.file, env, logOutput: { write } });
+  const start = () => startService({ configFile: config.file, env, watch, logOutput: { write } });
   let service = await start();
   atEnd(() => service.stop());
   return {

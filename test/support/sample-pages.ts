@@ -72,7 +72,7 @@ export function samplePages(text = (value) => value) {
 export async function servePages(frontend = {}) {
   const origin = `http://127.0.0.1:${await freePort()}`;
   const issuer = `${origin}/dex`;
-  const pages = createPages({ issuer, frontend: { issuer: 'Narthex', ...frontend } });
+  const pages = createPages({ issuer, frontend: { issuer: 'Narthex', ...frontend }, env: {} });
   const answers = [];
   const koa = new Koa().use((ctx) => {
     const [, top, name, ...rest] = ctx.path.split('/');

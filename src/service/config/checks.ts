@@ -17,12 +17,7 @@ import { closedAppProblems, escapingLabelProblems, labelProblems } from '../../p
 import { forgottenKeyProblems } from '../../saml-idp/config.ts';
 import { isKnownToForget, storageProblems } from '../../store/config-checks.ts';
 import { profilerProblems } from '../../telemetry/config.ts';
-import {
-  dexTemplateProblems,
-  httpsProblems,
-  logoProblems,
-  missingAddressProblems,
-} from '../../web/config-checks.ts';
+import { frontendProblems, httpsProblems, missingAddressProblems } from '../../web/config-checks.ts';
 import {
   clientNameProblems,
   connectorNameProblems,
@@ -75,12 +70,11 @@ export function* problemsOf(
   // What Dex acts on and Narthex does not.
   yield* profilerProblems(unparsed.telemetry);
   yield* pkceProblems(unparsed.oauth2);
-  yield* dexTemplateProblems(unparsed.frontend, env);
+  yield* frontendProblems(unparsed.frontend, env);
   yield* dexFailureSwitchProblems(env);
 
   if (!unparsed.sessions) yield* unusedSessionKeyProblems(staticClients);
   yield* storageProblems(storage, env, hasFailed);
-  yield* logoProblems(unparsed.frontend);
   if (isKnownToForget(storage, hasFailed))
     yield* forgottenKeyProblems(unparsed.samlProvider, unparsed.samlApps);
 }
