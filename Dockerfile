@@ -1,3 +1,4 @@
+# Any Debian image with Node and npm.
 ARG BASE=node:24-bookworm-slim
 
 FROM ${BASE} AS build
@@ -11,11 +12,21 @@ COPY src src
 RUN npm run build && npm ci --ignore-scripts --omit=dev
 
 FROM ${BASE}
+# Dex's deployments check their health with wget or nc, and may name the bundle of CAs.
+# Debian's BusyBox would not do: its wget crashes on -T, and its nc has no -z.
+RUN apt-get update \
+  && apt-get install --yes --no-install-recommends ca-certificates netcat-openbsd wget \
+  && rm -rf /var/lib/apt/lists/* /var/cache/apt/*
 COPY --from=build /opt/narthex/node_modules /opt/narthex/node_modules
 COPY --from=build /opt/narthex/dist /opt/narthex/dist
-COPY --from=build /opt/narthex/package.json /opt/narthex/
+COPY package.json deploy/image/config.docker.yaml deploy/image/healthcheck /opt/narthex/
+COPY deploy/image/dex deploy/image/docker-entrypoint /usr/local/bin/
 RUN ln -s /opt/narthex/dist/src/cli/main.js /usr/local/bin/narthex \
-  && install -d -o 1001 -g 1001 -m 0700 /var/lib/narthex
+  && groupadd --gid 1001 dex \
+  && useradd --uid 1001 --gid 1001 --no-create-home --shell /usr/sbin/nologin dex \
+  && install -d -o 1001 -g 1001 -m 0711 /var/lib/narthex \
+  && install -d -o 1001 -g 1001 /etc/dex /var/dex \
+  && install -o 1001 -g 1001 -m 0644 /opt/narthex/config.docker.yaml /etc/dex/
 
 # Dex's user id, so that a volume from Dex stays writable.
 USER 1001:1001
@@ -24,8 +35,8 @@ VOLUME /var/lib/narthex
 ENV NODE_ENV=production
 EXPOSE 5556 5558
 
-# A command of your own should keep --telemetry-addr, or the config should set telemetry.http to this port.
-HEALTHCHECK --interval=15s --timeout=5s --start-period=10s \
-  CMD ["node", "-e", "fetch('http://127.0.0.1:5558/healthz/ready').then((reply) => process.exit(reply.ok ? 0 : 1))"]
-ENTRYPOINT ["narthex"]
-CMD ["serve", "/etc/narthex/narthex.yaml", "--watch", "--telemetry-addr", "0.0.0.0:5558"]
+# Often, because a proxy sends no traffic before the first pass.
+HEALTHCHECK --interval=5s --retries=9 --timeout=5s --start-period=10s CMD ["/opt/narthex/healthcheck"]
+ENTRYPOINT ["/usr/local/bin/docker-entrypoint"]
+# The entrypoint chooses the default command.
+CMD []

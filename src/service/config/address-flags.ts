@@ -30,3 +30,15 @@ export function applyFlags(data: RawKeys, overrides: Overrides, reading: Reading
     }
   }
 }
+
+/**
+ * For Go, 0.0.0.0 includes IPv6, which may be all that a pod has. This is only for a start as Dex,
+ * since anyone else's firewall may count on IPv4 alone.
+ */
+export function includeIpv6(data: RawKeys): void {
+  for (const [, , section, key] of FLAGS) {
+    const keys = data[section] as RawKeys | undefined;
+    const address = keys?.[key];
+    if (typeof address === 'string') data[section] = { ...keys, [key]: address.replace(/^0\.0\.0\.0:/, ':') };
+  }
+}

@@ -8,7 +8,7 @@ import { problemsOf } from './checks.ts';
 import type { UnparsedConfig } from './unparsed.ts';
 import { dexSwitch } from '../../config/dex-switches.ts';
 import { ConfigError, type Finding, isError, type Path, type Position } from '../../config/finding.ts';
-import { applyFlags, type Overrides } from './address-flags.ts';
+import { applyFlags, includeIpv6, type Overrides } from './address-flags.ts';
 import { type Config, configSchema, keyRules } from './schema.ts';
 import type { Source } from '../../config/source.ts';
 
@@ -19,7 +19,7 @@ interface LoadOptions extends Overrides {
   exceptIn?: keyof Config;
   /** For commands that open no port. A server may have its address from a flag, which they do not see. */
   withoutAddress?: boolean;
-  /** Started as `dex`, so whatever looks like a template is one. */
+  /** Started as `dex`, so whatever looks like a template is one, and 0.0.0.0 includes IPv6. */
   asDex?: boolean;
 }
 
@@ -45,6 +45,7 @@ export function inspectConfig(
     rules: keyRules,
     prepare(data, reading) {
       applyFlags(data, overrides, reading);
+      if (asDex) includeIpv6(data);
       applyWebDefaults(data);
       applySessionDefaults(data, env);
       applyOauth2Defaults(data, env);
