@@ -1,4 +1,4 @@
-# Any Debian image with Node and npm.
+# An image with Node and npm. One that is not Debian's must bring its own wget.
 ARG BASE=node:24-bookworm-slim
 
 FROM ${BASE} AS build
@@ -14,16 +14,18 @@ RUN npm run build && npm ci --ignore-scripts --omit=dev
 FROM ${BASE}
 # Dex's deployments check their health with wget or nc, and may name the bundle of CAs.
 # Debian's BusyBox would not do: its wget crashes on -T, and its nc has no -z.
-RUN apt-get update \
-  && apt-get install --yes --no-install-recommends ca-certificates netcat-openbsd wget \
-  && rm -rf /var/lib/apt/lists/* /var/cache/apt/*
+RUN if command -v apt-get; then \
+    apt-get update \
+    && apt-get install --yes --no-install-recommends ca-certificates netcat-openbsd wget \
+    && rm -rf /var/lib/apt/lists/* /var/cache/apt/*; \
+  fi
 COPY --from=build /opt/narthex/node_modules /opt/narthex/node_modules
 COPY --from=build /opt/narthex/dist /opt/narthex/dist
 COPY package.json deploy/image/config.docker.yaml deploy/image/healthcheck /opt/narthex/
 COPY deploy/image/dex deploy/image/docker-entrypoint /usr/local/bin/
 RUN ln -s /opt/narthex/dist/src/cli/main.js /usr/local/bin/narthex \
-  && groupadd --gid 1001 dex \
-  && useradd --uid 1001 --gid 1001 --no-create-home --shell /usr/sbin/nologin dex \
+  && echo dex:x:1001: >>/etc/group \
+  && echo dex:x:1001:1001::/nonexistent:/usr/sbin/nologin >>/etc/passwd \
   && install -d -o 1001 -g 1001 -m 0711 /var/lib/narthex \
   && install -d -o 1001 -g 1001 /etc/dex /var/dex \
   && install -o 1001 -g 1001 -m 0644 /opt/narthex/config.docker.yaml /etc/dex/
