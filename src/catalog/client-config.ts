@@ -59,6 +59,7 @@ export const clientTraits: KeyTraits = {
   advice: [
     ['staticClients[].clientid', 'a client calls it id'],
     ['staticClients[].clientsecret', 'a client calls it secret'],
+    ['staticClients[].groups', 'to admit only some groups, use roleAssignments or accessRules'],
     [
       'staticClients[].granttypes',
       'as in Dex, a client has no list of its own and may use every grant type that is on, so remove it',

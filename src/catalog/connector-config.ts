@@ -71,6 +71,14 @@ export const connectorTraits: KeyTraits = {
     ['connectors[].config.bindpassword', 'write bindPW'],
     ['connectors[].config.hostname', 'for gitlab write baseURL, and for ldap host'],
     [
+      'connectors[].config.allowedgroups',
+      'for gitlab, google and microsoft write groups, and for any type use accessRules',
+    ],
+    [
+      'connectors[].config.groups',
+      'to admit only some groups, write allowedGroups for oidc and saml, and accessRules for any type',
+    ],
+    [
       'connectors[].config.claimMapping.username',
       'for oidc write preferred_username, and for oauth preferredUsernameKey',
     ],
@@ -79,6 +87,8 @@ export const connectorTraits: KeyTraits = {
       'the name comes from the claim that userNameKey names, so set that or remove this',
     ],
   ],
+  // Argo CD.
+  filledByTools: ['connectors[].config.redirectURI'],
   groupKeys: ['allowedGroups'],
   wordLists: ['scopes'],
   urlKeys: [['metadataFile', 'metadataURL']],

@@ -29,6 +29,8 @@ export interface KeyTraits {
   wordLists?: string[];
   /** What to say of an unknown key, by its place with the key in lower case. */
   advice?: [place: string, fix: string][];
+  /** Places that a tool fills in beside what people wrote, so that a near miss there loses nothing. */
+  filledByTools?: string[];
   /** Keys that name a variable to read in place of a value. */
   variableKeys?: [place: string, key: string][];
   /** Keys that take a web address in place of a file. */
@@ -108,6 +110,10 @@ export class KeyRules {
 
   adviceOn(key: string, path: Path): string | undefined {
     return valuesAt(this.#traits.advice, patternOf([...path, key.toLowerCase()]))[0];
+  }
+
+  isFilledByTools(path: Path): boolean {
+    return lists(this.#traits.filledByTools, patternOf(path));
   }
 
   variableKeyFor(path: Path): string | undefined {

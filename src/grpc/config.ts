@@ -17,4 +17,8 @@ export const grpcSection = z
 
 export type GrpcConfig = z.output<typeof grpcSection>;
 
-export const grpcTraits: KeyTraits = { guardKeys: ['tlsClientCA'] };
+export const grpcTraits: KeyTraits = {
+  guardKeys: ['tlsClientCA'],
+  // Whatever it was meant for, under grpc it would open the API.
+  advice: [['insecure', 'remove it']],
+};

@@ -4,6 +4,16 @@ import { app, check, configFile, oidcConnector } from '../support/config-check.t
 
 const connector = (config, entry) => ({ connectors: [oidcConnector(config, entry)] });
 const client = (more) => ({ staticClients: [app(more)] });
+const LDAP = {
+  type: 'ldap',
+  id: 'ldap',
+  name: 'LDAP',
+  config: {
+    host: 'ldap.example.com',
+    filter: '(a=b)',
+    userSearch: { baseDN: 'o=x', username: 'uid', filter: '(c=d)' },
+  },
+};
 const fixesOf = (keys) =>
   check(keys)
     .messages.filter((message) => message.startsWith('unknown key'))
@@ -28,7 +38,11 @@ test.each([
   [connector({ claimMapping: { username: 'upn' } }), 'write preferred_username'],
   [connector({ claimMapping: { name: 'cn' } }), 'userNameKey'],
   [connector({ claimMapping: { id: 'oid' } }), 'a key here is preferred_username, email'],
-  [connector({ name: 'Again' }), 'remove it'],
+  [connector({ name: 'Again' }), 'connectors[] has one already'],
+  [{ connectors: [LDAP] }, 'connectors[].config.userSearch has one already'],
+  [connector({ groups: ['admins'] }), 'write allowedGroups'],
+  [client({ groups: ['admins'] }), 'use roleAssignments or accessRules'],
+  [{ grpc: { addr: ':5557' }, insecure: true }, 'remove it'],
   [connector({}, { bindDN: 'cn=a' }), 'remove it'],
   [connector({ bindDN: 'cn=a' }), 'it is for another type'],
   [client({ grantTypes: ['implicit'] }), 'a client has no list of its own'],
@@ -46,10 +60,10 @@ test.each([
   expect(fixes[0]).not.toMatch(/^move it/);
 });
 
-test('a near miss beside the key that it resembles does not stop serve, unless it may be a guard', () => {
+test('only a near miss beside the redirectURI that Argo CD adds lets serve start', () => {
   const serve = (config) =>
     loadConfig(configFile(connector(config)), {}).warnings.map(({ message }) => message);
   expect(serve({ redirectURL: 'x' })).toEqual(['unknown key "redirectURL" beside "redirectURI"; remove it']);
   expect(() => serve({ redirectURL: 'x', redirectURI: undefined })).toThrow('did you mean "redirectURI"?');
-  expect(() => serve({ allowedGroups: ['a'], allowedGroup: 'b' })).toThrow('did you mean "allowedGroups"?');
+  expect(() => serve({ userIDKey: 'sub', userIDKeys: 'oid' })).toThrow('did you mean "userIDKey"?');
 });

@@ -105,6 +105,19 @@ describe('a file that is valid as plain YAML keeps its meaning', () => {
     );
   });
 
+  test('an action after a # in quotes, or with a wrong field, is no secret for Dex', () => {
+    const client = (secret) => `staticClients: [{ id: a, name: "App #1", secret: "${secret}" }]`;
+    expect(check(client('{{ .Env.SET }}'), ENV, { asDex: true }).config.staticClients[0].secret).toBe(
+      'value',
+    );
+    expect(check(client('{{ .Env.SET }}'), ENV).messages).toEqual([
+      expect.stringContaining('looks like a template'),
+    ]);
+    expect(check(client('{{ .env.SET }}'), ENV, { asDex: true }).errors).toEqual([
+      expect.stringContaining('write .Env.SET'),
+    ]);
+  });
+
   test('a condition behind # counts for Dex, and draws the warning otherwise', () => {
     const text = '# {{ if getenv "DEV" }}\nenablePasswordDB: true\n# {{ end }}';
     expect(check(text, {}, { asDex: true }).config.enablePasswordDB).toBe(false);
@@ -184,10 +197,29 @@ test.each(['{{ getenv "GROUPS" }}', '[{{ getenv "GROUPS" }}]'])(
   'a list that %s leaves empty draws a warning',
   (value) => {
     const text = `connectors:\n- type: gitlab\n  id: g\n  name: G\n  config:\n    clientID: a\n    clientSecret: b\n    redirectURI: ${ISSUER}/callback\n    groups: ${value}`;
-    expect(check(text).lines).toContainEqual(expect.stringMatching(/^9: warning: .*so groups lists nothing/));
+    expect(check(text).lines).toContainEqual(expect.stringMatching(/^9: warning: .*so groups is left empty/));
     expect(check(text, { GROUPS: value.startsWith('[') ? 'a' : '[a]' }).lines).toEqual([]);
   },
 );
+
+test.each([
+  '{{ getenv "T" }}',
+  '{{ getenv "T" }}  # ours',
+  '\n      {{ getenv "T" }}',
+  '{{ getenv "T" "" }}',
+  '{{ getenv "T" | default "" | quote }}',
+  `{{ file.Read "${saved('\n', 'txt')}" }}`,
+])('an empty tenant, written %j, is not every tenant', (value) => {
+  const text = `connectors:\n- type: microsoft\n  id: m\n  name: M\n  config:\n    clientID: a\n    clientSecret: b\n    redirectURI: ${ISSUER}/callback\n    tenant: `;
+  expect(check(`${text}{{ getenv "T" }}`, { T: 'example.com' }).errors).toEqual([]);
+  expect(check(text + value).errors).toEqual([expect.stringContaining('this action is empty or not set')]);
+});
+
+test("a connector's filter that is left empty draws a warning", () => {
+  const text = `connectors:\n- type: ldap\n  id: l\n  name: L\n  config:\n    host: h\n    userSearch: { baseDN: o=x, username: uid, filter: {{ getenv "F" | quote }} }`;
+  expect(check(text).messages).toContainEqual(expect.stringContaining('so filter is left empty'));
+  expect(check(text, { F: '(a=b)' }).messages).not.toContainEqual(expect.stringContaining('left empty'));
+});
 
 test('a finding points into the template, past lines that were dropped and added', () => {
   const text = `{{- /* a\ncomment */ -}}
@@ -227,6 +259,7 @@ describe('what a variable gave never shows', () => {
     'hunter2\n    zebra9: x',
     'hunter2\nzebra9=',
     'hunter2"; zebra9',
+    'x\n    a"zebra9"b: 1',
     '*hunter2',
     '$hunter2 ${zebra9}',
     '<HUNTER2>',

@@ -22,12 +22,12 @@ export function reportInsertions(
     // The same places as for an empty $NAME, where a part that is missing could let someone in.
     if (isEmpty && (rules.needsVariable(path) || isPartOfSecret)) {
       reading.fail(path, `${EMPTY}; give it a value`, from);
-    } else if (isEmpty && shape.kind === 'list' && !hasMore) {
-      // Dex takes an empty list of groups or domains for "everyone".
+    } else if (isEmpty && !hasMore && (shape.kind === 'list' || rules.isExpandedByDex(path))) {
+      // Dex takes an empty filter, or an empty list of groups, for "everyone".
       reading.report(
         'warning',
         path,
-        `${EMPTY}, so ${nameOf(path)} lists nothing; check that this is meant`,
+        `${EMPTY}, so ${nameOf(path)} is left empty; check that this is meant`,
         from,
       );
     } else if (node.from <= from && node.to < to && /^[ \t]*#/.test(text.slice(node.to - from))) {

@@ -54,7 +54,7 @@ const isNextTo = (one: Path, other: Path): boolean =>
  * Where a key would work and mean what its writer meant. `around` holds the places that enclose it, its own last.
  * A key in one entry of a list is never sent to a section that all entries share.
  */
-export function placesFor({ key: { text }, value }: Entry, around: Place[]): string[] {
+export function placesFor({ key: { text }, value }: Entry, around: Place[]): Place[] {
   const here = around.at(-1);
   const scope = around.findLast(({ path }) => path.length === 0 || typeof path.at(-1) === 'number');
   if (!here || !scope) return [];
@@ -62,13 +62,11 @@ export function placesFor({ key: { text }, value }: Entry, around: Place[]): str
   const takes = (place: Place): boolean => {
     const [name, shape] =
       [...place.shape.keys].find(([key]) => key.toLowerCase() === text.toLowerCase()) ?? [];
-    if (!name || !shape || valueIn(place.node, name) || !fits(shape, value)) return false;
+    if (!name || !shape || !fits(shape, value)) return false;
     // A plain word such as "name" means something else in each place, so it is at most indented wrongly.
     const isSection = place.path.length === 0 && value.kind !== 'scalar';
     const isInList = typeof place.path.at(-1) === 'number' && place.path.length > here.path.length;
     return /[A-Z]/.test(name) || isSection || (!isInList && isNextTo(place.path, here.path));
   };
-  return [...placesWithin(scope), ...outside, ...entriesOfLists(here)]
-    .filter(takes)
-    .map(({ path }) => patternOf(path));
+  return [...placesWithin(scope), ...outside, ...entriesOfLists(here)].filter(takes);
 }

@@ -1,6 +1,6 @@
 import { keyOf, type Level, type Path, type Problem } from '../finding.ts';
 import type { Insertion, Rendering } from '../template/rendering.ts';
-import type { Span } from './tree.ts';
+import { isNull, type Span, type Tree } from './tree.ts';
 
 /** What is learnt about a file while its values are read. */
 export class Reading {
@@ -18,8 +18,16 @@ export class Reading {
   private readonly offsets = new Map<string, number>();
   private readonly failed = new Set<string>();
 
-  insertionsAt(span: Span): Insertion[] {
-    return this.rendering?.insertionsAt(span) ?? [];
+  /** What a template put into a value, or into the white space round it, which YAML leaves out. */
+  insertionsAt(node: Tree): Insertion[] {
+    if (!this.rendering) return [];
+    const { text } = this.rendering;
+    let { from, to } = node;
+    while (/[ \t]/.test(text.charAt(from - 1))) from--;
+    // A value that is missing may have been due on a later line.
+    const space = isNull(node) ? /\s/ : /[ \t]/;
+    while (space.test(text.charAt(to))) to++;
+    return this.rendering.insertionsAt({ from, to });
   }
 
   place(path: Path, offset: number): void {

@@ -55,7 +55,10 @@ function fixForGuard(homes: Set<string> | undefined, path: Path): string {
 
 function fixFor(entry: Entry, around: Place[], known: string[], isKnownHere: boolean): string {
   const places = placesFor(entry, around);
-  if (places.length > 0) return moveTo(places);
+  const taken = places.find(({ node }) => valueIn(node, entry.key.text));
+  if (taken)
+    return `${patternOf(taken.path) || 'the top level'} has one already, so merge the two or remove this`;
+  if (places.length > 0) return moveTo(places.map(({ path }) => patternOf(path)));
   if (isKnownHere) return FOR_ANOTHER_TYPE;
   return known.length > 0 && known.length <= MOST_LISTED
     ? `remove it, since a key here is ${oneOf(known)}`
@@ -77,11 +80,10 @@ export function judgeUnknownKey(
   if (before)
     return { level: 'error', message: `"${before}" runs into its value; put a colon and a space after it` };
   const meant = closest(key, known);
-  const guard = rules.guardNamed(key, path);
-  // Argo CD adds redirectURI beside whatever people wrote for it.
-  if (meant && !guard && !rules.takesNoUnknownKey(path) && value.kind === 'scalar' && valueIn(node, meant))
+  if (meant && rules.isFilledByTools([...path, meant]) && valueIn(node, meant))
     return { level: 'slip', message: `unknown key "${key}" beside "${meant}"; remove it` };
   if (meant) return { level: 'error', message: `unknown key "${key}"; did you mean "${meant}"?`, meant };
+  const guard = rules.guardNamed(key, path);
   const buries = !guard && holdsRules(value, rules);
   const ownHomes = homes.get((guard ?? key).toLowerCase());
   const fix =

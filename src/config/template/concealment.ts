@@ -38,6 +38,8 @@ export function concealer(template: string, insertions: Insertion[]): (message: 
     const [, found = concealed, advice = ''] = /^(.*)(; [^;]*)$/s.exec(concealed) ?? [];
     const hideQuoted = (quoted: string, text: string): string =>
       isInserted(text) ? `"${values.get(text) ?? '…'}"` : quoted;
-    return found.replace(/"([^"]*)"/g, hideQuoted) + advice;
+    // A value with a quote in it puts the pairs out of step.
+    const hideWords = (text: string): string => text.replace(WORD, (word) => (words.has(word) ? '…' : word));
+    return found.replace(/"([^"]*)"/g, hideQuoted).replace(/".*"/s, hideWords) + advice;
   };
 }

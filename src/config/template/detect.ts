@@ -3,12 +3,13 @@ const SURE = /\{\{-? *(?:\.[A-Z]|(?:getenv|if|range|with|include|datasource|ds) 
 
 /** These may also be the text of a quoted value. */
 const LIKELY =
-  /\{\{(?:-\s)?\s{0,99}(?:$|\/\*|["`(]|\w{0,30}\.[A-Z]|\$\w{1,99} *:=|\w{1,30} +["`(.$]|[^{}]{0,200}(?:\.Env\.|getenv |file\.Read ))/;
+  /\{\{(?:-\s)?\s{0,99}(?:$|\/\*|["`(]|\w{0,30}\.[A-Z]|[.$]\w|\w{1,30} +["`(.$]|[^{}]{0,200}(?:\.Env\.|getenv |file\.Read ))/;
 
 /** Behind a `#`, it keeps a template valid as YAML, and still switches off the lines below it. */
 const CONDITION = /\{\{-? *if /;
 
 const COMMENT = /(?:^|\s)#/;
+const QUOTED = /(?<=^|[\s[{,:])(?:"[^"]*"?|'[^']*'?)/g;
 
 export interface TemplateSign {
   offset: number;
@@ -21,13 +22,12 @@ export function templateSign(text: string): TemplateSign | undefined {
   const lastClose = text.lastIndexOf('}}');
   let likely: TemplateSign | undefined;
   for (const { 0: line, index } of text.matchAll(/^.+/gm)) {
-    const outsideComment = (pattern: RegExp): number => {
-      const column = line.search(pattern);
-      return column >= 0 && COMMENT.test(line.slice(0, column)) ? -1 : column;
-    };
-    const sure = outsideComment(SURE);
-    if (sure >= 0) return { offset: index + sure, sure: true };
-    const column = Math.max(outsideComment(LIKELY), line.search(CONDITION));
+    const sure = line.search(SURE);
+    if (sure >= 0 && !COMMENT.test(line.slice(0, sure))) return { offset: index + sure, sure: true };
+    const found = line.search(LIKELY);
+    // A # in quotes starts no comment, though it does keep the sign from being sure.
+    const isComment = found >= 0 && COMMENT.test(line.slice(0, found).replace(QUOTED, '""'));
+    const column = Math.max(isComment ? -1 : found, line.search(CONDITION));
     if (column >= 0 && index + column < lastClose) likely ??= { offset: index + column, sure: false };
   }
   return likely;

@@ -68,7 +68,7 @@ export const FUNCTIONS: TemplateFunction[] = [
     arity: [1, 2],
     call(name, fallback, surroundings) {
       const text = surroundings.optionalVariable(name.text);
-      return text === '' && fallback !== name ? fallback : { text, outside: true };
+      return text === '' && fallback !== name && fallback.text !== '' ? fallback : { text, outside: true };
     },
   },
   {
@@ -91,7 +91,7 @@ export const FUNCTIONS: TemplateFunction[] = [
     names: ['default', 'conv.Default'],
     usage: 'getenv "NAME" | default "value"',
     arity: [2, 2],
-    call: (fallback, value) => (isTrue(value) ? value : fallback),
+    call: (fallback, value) => (isTrue(value) || fallback.text === value.text ? value : fallback),
   },
   {
     names: ['quote', 'strings.Quote'],

@@ -11,7 +11,7 @@ interface Piece extends Span {
 /** What an action took from a variable or a file. */
 export interface Insertion extends Span {
   text: string;
-  /** The variable is unset or empty, and has no default. */
+  /** The variable or the file gave nothing, and no default did. */
   isEmpty: boolean;
   /** As the template has it, braces included. */
   action: string;
@@ -35,7 +35,7 @@ export class Rendering {
     const span = this.#append(origin, text, false);
     const action = this.template.slice(origin.from, origin.to);
     if (outside)
-      this.insertions.push({ ...span, text, isEmpty: text === '' || text === '""', action, missing });
+      this.insertions.push({ ...span, text, isEmpty: ['', '""'].includes(text.trim()), action, missing });
   }
 
   insertMissing(origin: Span, reason: string): void {
