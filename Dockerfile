@@ -1,4 +1,4 @@
-# An image with Node and npm. One that is not Debian's must bring its own wget.
+# An image with Node and npm. One that is not Debian's must bring bash and wget.
 ARG BASE=node:24-bookworm-slim
 
 FROM ${BASE} AS build

@@ -33,6 +33,10 @@ export class FileWatch {
     this.#handled = this.#seen = stampOf(paths);
   }
 
+  followAlso(paths: string[]): void {
+    this.follow([...new Set([...this.#paths, ...paths])]);
+  }
+
   stop(): void {
     clearInterval(this.#timer);
   }

@@ -57,7 +57,11 @@ export function formatFinding({ file, line, column, severity, message }: Finding
 export class ConfigError extends Error {
   override readonly name = 'ConfigError';
 
-  constructor(readonly findings: Finding[]) {
+  constructor(
+    readonly findings: Finding[],
+    /** Those that were asked for. A change to one may mend the config. */
+    readonly files: string[] = [],
+  ) {
     super(findings.map(formatFinding).join('\n'));
   }
 }

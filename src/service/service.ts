@@ -2,7 +2,7 @@ import type { X509Certificate } from 'node:crypto';
 import type { RequestListener } from 'node:http';
 import { Failure, messageOf } from '../../connectors/failure.ts';
 import type { Logger } from '../../connectors/services.ts';
-import { formatFinding } from '../config/finding.ts';
+import { ConfigError, formatFinding } from '../config/finding.ts';
 import { addressToBind } from '../grpc/exposure.ts';
 import { describeAddress } from '../inbound/address.ts';
 import { loadConfig } from './config/load.ts';
@@ -131,6 +131,8 @@ export class Service {
         if (this.#running) await this.#swap(this.#running);
       } catch (error) {
         this.#metrics?.reloaded(false);
+        // The kubelet may bring a new Secret's file later than the config that names it.
+        if (error instanceof ConfigError) this.#watch?.followAlso(error.files);
         this.log.error('config not reloaded; the old one keeps serving', {
           problems: messageOf(error).split('\n'),
         });

@@ -1,11 +1,11 @@
-import { writeFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { client, TestApp } from '../support/app.ts';
 import { narthex, serve } from '../support/cli.ts';
 import { writeConfig } from '../support/config-file.ts';
 
-test("dex serve takes the chart's flags, renders a template, and follows a file that it reads", async () => {
+test("dex serve takes the chart's flags, renders a template, and waits for a file that it lacks", async () => {
   const { id, secret, redirectURIs } = client();
   const { file, folder, issuer, port } = await writeConfig(
     () => `issuer: '{{ required "give ISSUER" .Env.ISSUER }}'
@@ -24,8 +24,12 @@ staticClients:
   const args = ['--web-http-addr', `127.0.0.1:${port}`, '--watch'];
   const { logs, stop } = await serve(file, { before: ['dex'], args, env: { ISSUER: issuer } });
 
-  writeFileSync(join(folder, 'secret'), `${secret}\n`);
-  await expect.poll(() => logs.map(({ msg }) => msg), { timeout: 20_000 }).toContain('config reloaded');
+  const logged = (message) =>
+    expect.poll(() => logs.map(({ msg }) => msg).join(), { timeout: 20_000 }).toContain(message);
+  writeFileSync(file, readFileSync(file, 'utf8').replace('"secret"', '"next"'));
+  await logged('config not reloaded');
+  writeFileSync(join(folder, 'next'), `${secret}\n`);
+  await logged('config reloaded');
   expect((await new TestApp(issuer).signIn()).claims.email).toBe('kilgore@kilgore.trout');
   expect(await stop()).toBe(0);
 });

@@ -21,7 +21,7 @@ function put(path, content) {
 for (const name of ['dex', 'docker-entrypoint']) {
   put(`/bin/${name}`, shipped(name).replace(/\/(?:etc|opt|var)\//g, `${root}$&`));
 }
-put('/bin/narthex', '#!/bin/sh\nIFS="|"; echo "$PWD: $*"\n');
+put('/bin/narthex', '#!/bin/bash\nIFS="|"; echo "$PWD: $*"; printenv wiki-secret.1\n');
 put('/opt/narthex/config.docker.yaml', shipped('config.docker.yaml'));
 mkdirSync(join(root, HOME), { recursive: true });
 
@@ -60,6 +60,10 @@ test.each([
   expect(start(args)).toBe(expected);
 });
 
+test("a variable that is named after a Secret's key gets through", () => {
+  expect(start(['dex', 'serve'], { env: { 'wiki-secret.1': 'kept' } })).toBe('/: dex serve\nkept');
+});
+
 test('a chosen folder is kept, and so is each argument', () => {
   expect(start(['dex', 'serve', 'a *', ''], { cwd: '/opt', separator: '|' })).toBe('/opt: dex|serve|a *|');
 });
@@ -68,6 +72,7 @@ test.each([
   ['nothing', {}, AS_NARTHEX],
   ["a file over Dex's", { files: { [DEX_CONFIG]: 'issuer: x' } }, AS_DEX],
   ['a variable of the template', { env: { DEX_OAUTH2_SKIP_APPROVAL_SCREEN: 'true' } }, AS_DEX],
+  ['a variable that only tunes', { env: { DEX_LOG_LEVEL: 'info' } }, AS_NARTHEX],
   ['an empty variable', { env: { DEX_ISSUER: '' } }, AS_NARTHEX],
   ["a Kubernetes service's variables", { env: { DEX_PORT: 'tcp://x', DEX_SERVICE_HOST: 'x' } }, AS_NARTHEX],
   ["a mount that hides Dex's file", { files: { [DEX_CONFIG]: undefined } }, AS_NARTHEX],

@@ -66,12 +66,12 @@ test("a parent chart's keys, empty keys and numbers in quotes are taken", async 
 
 test('values stay text, and templates in the config stay whole', async () => {
   const odd = 'no: "x"\n- {{ y }} #z';
-  const action = `{{ getenv "ISSUER" | required "${'a b c '.repeat(30)}" }}`;
+  const action = `{{ getenv "ISSUER" | required "${'a b: c #d '.repeat(30)}" }}`;
   const config = { issuer: action, storage: '{{ .Env.STORAGE }}', a: 'x{{ y: z }}', b: 'x{{ y #z }}', odd };
   const { Deployment, Secret } = await render({
     config,
     namespaceOverride: '007',
-    env: { BIG: 10_000_000, NO: false, ODD: odd },
+    env: { BIG: 10_000_000, NO: false, ODD: odd, TLS_CA: 'pem\n' },
     podAnnotations: { odd, scrape: true },
     commonLabels: { team: 1 },
   });
@@ -82,7 +82,13 @@ test('values stay text, and templates in the config stay whole', async () => {
   const { metadata, spec } = Deployment.spec.template;
   expect(metadata.annotations).toMatchObject({ odd, scrape: 'true' });
   const env = Object.fromEntries(spec.containers[0].env.map(({ name, value }) => [name, value]));
-  expect(env).toEqual({ BIG: '10000000', NO: 'false', ODD: odd, STATE_DIRECTORY: '/var/lib/narthex' });
+  expect(env).toEqual({
+    BIG: '10000000',
+    NO: 'false',
+    ODD: odd,
+    TLS_CA: 'pem\n',
+    STATE_DIRECTORY: '/var/lib/narthex',
+  });
 });
 
 test('only the keys that need a restart change the pods', async () => {

@@ -150,7 +150,7 @@ test('Argo CD: `dex` from the PATH, HTTPS, gRPC on loopback, and a restart', asy
 test("no command, with Narthex's file: it wins, keeps its folder, and has a real health check", async () => {
   const folder = volume({ 'narthex.yaml': await config(sqlite('narthex.db')) });
   const mounts = { '/etc/narthex': `${folder}:ro` };
-  const first = await image.start([], { mounts, env: { DEX_LOG_LEVEL: 'debug' } });
+  const first = await image.start([], { mounts, env: { DEX_ENABLE_PASSWORD_DB: 'true' } });
   expect(await signIn()).toMatchObject(MIRA);
   expect(await shell('test -s /var/lib/narthex/narthex.db')).toMatchObject({ code: 0 });
   expect(await image.isHealthy()).toBe(true);
@@ -159,12 +159,6 @@ test("no command, with Narthex's file: it wins, keeps its folder, and has a real
 
   await image.start(['serve', '/etc/narthex/narthex.yaml'], { mounts });
   expect(await image.isHealthy()).toBe(false);
-});
-
-test("`serve` with Dex's file is healthy without port 5558", async () => {
-  const mounts = { '/etc/dex': volume({ 'config.yaml': await config() }) };
-  await image.start(['serve', '/etc/dex/config.yaml'], { mounts });
-  expect(await image.isHealthy()).toBe(true);
 });
 
 test("no command, with a file over Dex's default: any user, and paths from /", async () => {

@@ -45,6 +45,7 @@ export class Surroundings {
   read({ text, outside }: Value): string {
     const label = outside && !mayBeShown(text) ? 'the file that this action names' : undefined;
     const path = resolve(this.folder, text);
+    if (!this.#files.has(path)) this.#files.set(path, undefined);
     const content = this.#files.get(path) ?? decodeText(readConfigFile(path, label));
     this.#files.set(path, content);
     return content;

@@ -60,9 +60,9 @@ export function parseTemplateOrYaml(
   }
   const surroundings = new Surroundings(env, dirname(file));
   const rendering = renderTemplate(text, surroundings);
+  for (const path of surroundings.files()) reading.files.add(path);
   if (Array.isArray(rendering))
     return rendering.slice(0, MAX_PROBLEMS).map(({ offset, message }) => at(offset, message));
-  for (const path of surroundings.files()) reading.files.add(path);
   reading.rendering = rendering;
   const tree = parseTree(rendering.text);
   return Array.isArray(tree)

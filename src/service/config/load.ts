@@ -64,12 +64,7 @@ export const findingsAtStart = (source: Source, env: NodeJS.ProcessEnv): Finding
 export function loadConfig(file: string, env: NodeJS.ProcessEnv, options: LoadOptions = {}): LoadedConfig {
   const { source, config } = inspectConfig(file, env, options);
   const findings = findingsAtStart(source, env);
-  if (!config || findings.some(isError)) throw new ConfigError(findings);
-  return {
-    file,
-    config,
-    warnings: findings,
-    positionOf: source.positions(),
-    files: [...new Set([file, ...source.reading.files].map((path) => resolve(path)))],
-  };
+  const files = [...new Set([file, ...source.reading.files].map((path) => resolve(path)))];
+  if (!config || findings.some(isError)) throw new ConfigError(findings, files);
+  return { file, config, warnings: findings, positionOf: source.positions(), files };
 }

@@ -40,7 +40,7 @@ empty. Like Narthex, it ignores the case of keys. A section may be a template, a
 {{- range regexFindAll `\{\{(?:[^"\\]|\\.)*?\}\}` $json -1 }}
   {{- $json = replace . (replace " " $space .) $json }}
 {{- end }}
-{{- /* It must still see the spaces that call for quotes. */}}
-{{- $json = $json | replace (print ":" $space) ": " | replace (print $space "#") " #" }}
-{{- fromJson $json | toYaml | replace $space " " }}
+{{- /* It must still see the spaces that call for quotes, and it never folds at two. */}}
+{{- $json = $json | replace (print ":" $space) (print ":  " $space) | replace (print $space "#") (print $space "  #") }}
+{{- fromJson $json | toYaml | replace (print ":  " $space) (print ":" $space) | replace (print $space "  #") (print $space "#") | replace $space " " }}
 {{ end }}

@@ -79,7 +79,7 @@ spec:
           # Relative paths in the config mean what they do in Dex's image.
           workingDir: /
           env:
-            {{- range $name, $value := include "narthex.texts" (list (dict "STATE_DIRECTORY" "/var/lib/narthex") .Values.env) | fromYaml }}
+            {{- range $name, $value := print (include "narthex.texts" (list (dict "STATE_DIRECTORY" "/var/lib/narthex") .Values.env)) "\n" | fromYaml }}
             - {{ dict "name" $name "value" $value | toJson }}
             {{- end }}
             {{- range .Values.envVars }}
