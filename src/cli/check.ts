@@ -72,7 +72,7 @@ async function check(file: string, { print, json, ...flags }: Options, asDex: bo
   }
 }
 
-export function command({ asDex }: { asDex: boolean }): Command {
+export function command({ asDex = false } = {}): Command {
   return withAddressFlags(new Command('check'))
     .description('Report every mistake in a config, each with its line and the fix')
     .argument('<config>', 'the YAML file')

@@ -15,7 +15,7 @@ async function serve(configFile: string, flags: Flags, asDex: boolean): Promise<
   });
 }
 
-export function command({ asDex }: { asDex: boolean }): Command {
+export function command({ asDex = false } = {}): Command {
   return withAddressFlags(new Command('serve'))
     .description('Run the broker; SIGHUP reloads the config')
     .argument('<config>', 'the YAML file')
