@@ -92,7 +92,8 @@ export const FUNCTIONS: TemplateFunction[] = [
     names: ['default', 'conv.Default'],
     usage: 'getenv "NAME" | default "value"',
     arity: [2, 2],
-    call: (fallback, value) => (isTrue(value) || fallback.text === value.text ? value : fallback),
+    // An empty default leaves an empty variable what it is, so that it is still reported.
+    call: (fallback, value) => (isTrue(value) || fallback.text + value.text === '' ? value : fallback),
   },
   {
     names: ['quote', 'strings.Quote'],
