@@ -226,6 +226,8 @@ export interface ConnectorFacts {
   redirectURI?: string;
   /** It opens as a `PasswordConnector`. */
   takesPassword?: boolean;
+  /** It signs nobody in, and takes the tokens of whoever can get one for an audience. */
+  exchangesOnly?: boolean;
   deliversGroups: boolean;
   /** For a type that does not always deliver them: the key that turns groups on. */
   groupsKey?: string;

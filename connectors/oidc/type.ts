@@ -40,6 +40,7 @@ export const oidc: ConnectorType<OidcConfig> = {
   schema: oidcSchema,
   facts: (config) => ({
     redirectURI: config.redirectURI,
+    exchangesOnly: !config.clientID && config.exchangeAudiences.length > 0,
     deliversGroups: config.insecureEnableGroups || config.claimModifications.newGroupFromClaims.length > 0,
     groupsKey: 'insecureEnableGroups',
     warnings: warningsOf(config),

@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs';
 import { basename } from 'node:path';
 import type { z } from 'zod';
 import type { HasFailed, Problem } from '../config/finding.ts';
@@ -6,10 +7,10 @@ import { tlsProblems } from '../inbound/tls.ts';
 import type { FrontendConfig, webSection } from './config.ts';
 import { readLogo } from './logo.ts';
 import {
+  BUILT_IN_THEMES,
   readTheme,
   stylesheetsOf,
   type Theme,
-  THEME_FAVICON,
   THEME_LOGO,
   THEME_STYLESHEET,
 } from './theme.ts';
@@ -36,11 +37,15 @@ const OTHER_HOST = /(?:url\(|@import)\s{0,20}["']?(?:https?:)?\/\//i;
 const MAX_OMISSIONS_SHOWN = 5;
 
 function* themeMessages(theme: Theme, { logoURL }: FrontendConfig): Generator<string> {
-  const wanted = [THEME_STYLESHEET, THEME_FAVICON, ...(logoURL ? [] : [THEME_LOGO])];
+  const folder = theme.folder ?? '';
+  const wanted = [THEME_STYLESHEET, ...(logoURL ? [] : [THEME_LOGO])];
   const missing = wanted.filter((address) => !theme.files.has(address)).map((address) => basename(address));
+  const lack = existsSync(folder)
+    ? `gives no ${missing.join(' or ')}, so ours is used`
+    : 'does not exist, so the built-in look stands in';
   yield missing.length > 0
-    ? `${NO_TEMPLATES}, and ${theme.folder} gives no ${missing.join(' or ')}, so the built-in look stands in; put the theme's files there`
-    : `${NO_TEMPLATES}; pages take only their stylesheet, logo and favicon from ${theme.folder}`;
+    ? `${NO_TEMPLATES}, and ${folder} ${lack}; put the theme's files there, or correct dir and theme`
+    : `${NO_TEMPLATES}; pages take only their stylesheet, logo and favicon from ${folder}`;
   for (const omission of theme.omissions.slice(0, MAX_OMISSIONS_SHOWN)) yield `pages go without ${omission}`;
   if (theme.files.has(THEME_STYLESHEET) && stylesheetsOf(theme).some((text) => OTHER_HOST.test(text)))
     yield 'a stylesheet names a file on another host, which pages may not load; put that file in the theme';
@@ -53,6 +58,11 @@ export function* frontendProblems(frontend: FrontendConfig, env: NodeJS.ProcessE
       ? warning(['frontend', 'dir'], message)
       : warning(['frontend'], `DEX_FRONTEND_DIR: ${message}`);
   }
+  if (!theme.folder && frontend.theme && !BUILT_IN_THEMES.includes(frontend.theme))
+    yield warning(
+      ['frontend', 'theme'],
+      'this theme is not built in; set dir to the folder that holds themes/',
+    );
   if (Object.keys(frontend.extra ?? {}).length > 0) {
     yield warning(['frontend', 'extra'], `${NO_TEMPLATES}, so nothing shows these values; remove them`);
   }

@@ -9,6 +9,7 @@ export const THEME_FAVICON = 'theme/favicon.png';
 
 /** Dex's older names for its light theme. */
 const LIGHT = ['coreos', 'tectonic'];
+export const BUILT_IN_THEMES = ['light', 'dark', ...LIGHT];
 
 const EMBEDDED: Record<FileKind, RegExp | undefined> = {
   image: /data:image\//i,

@@ -155,7 +155,7 @@ test.each([
   ['{{ if .Env.SET }}a', 'this if has no end'],
   ['{{ .Env.SET }}{{ end }}', 'this end closes no if'],
   ['{{ if 1 }}{{ else }}{{ else }}{{ end }}', 'this else does not fit'],
-  ['prefix-{{ getenv "UNSET" }}', 'the variable of this action is empty or not set'],
+  ['prefix-{{ getenv "UNSET" }}', 'the variable UNSET is empty or not set'],
 ])('%s is refused at its line', (template, message) => {
   const { errors } = check(SECRET + template, { ...ENV, GONE_FILE: '/no/such' });
   expect(errors).toEqual([expect.stringMatching(/^4: /)]);
@@ -186,11 +186,9 @@ test('every missing variable, or every missing function, is named in one run', (
 test('an empty variable cannot cut a rule short', () => {
   const rule = `${RULE}groupName: team-{{ getenv "TEAM" }}`;
   expect(check(rule, { TEAM: 'a' }).errors).toEqual([]);
-  expect(check(rule).errors).toEqual([expect.stringMatching(/^7: the variable of this action is empty/)]);
+  expect(check(rule).errors).toEqual([expect.stringMatching(/^7: the variable TEAM is empty/)]);
   const deny = `${SECRET}s\naccessRules:\n- { name: a, groups: [x, {{ getenv "TEAM" }} ], deny: { appLabels: { '*': '*' } } }`;
-  expect(check(deny).errors).toContainEqual(
-    expect.stringMatching(/^6: the variable of this action is empty/),
-  );
+  expect(check(deny).errors).toContainEqual(expect.stringMatching(/^6: the variable TEAM is empty/));
 });
 
 test.each(['{{ getenv "GROUPS" }}', '[{{ getenv "GROUPS" }}]'])(
@@ -212,7 +210,16 @@ test.each([
 ])('an empty tenant, written %j, is not every tenant', (value) => {
   const text = `connectors:\n- type: microsoft\n  id: m\n  name: M\n  config:\n    clientID: a\n    clientSecret: b\n    redirectURI: ${ISSUER}/callback\n    tenant: `;
   expect(check(`${text}{{ getenv "T" }}`, { T: 'example.com' }).errors).toEqual([]);
-  expect(check(text + value).errors).toEqual([expect.stringContaining('this action is empty or not set')]);
+  expect(check(text + value).errors).toEqual([
+    expect.stringMatching(/T is empty or not set|action gives nothing/),
+  ]);
+});
+
+test('a secret that is left empty names its variable', () => {
+  expect(check(`${SECRET}{{ getenv "APP" }}`).lines).toEqual([
+    expect.stringMatching(/^2: error: this client has no secret/),
+    expect.stringMatching(/^4: warning: the variable APP is empty or not set, so secret is left empty/),
+  ]);
 });
 
 test("a connector's filter that is left empty draws a warning", () => {

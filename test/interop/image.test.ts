@@ -182,6 +182,13 @@ test("no command, with only Dex's variables", async () => {
   expect(await image.isHealthy()).toBe(true);
 });
 
+test("a volume of root's is refused, with the user who needs it", async () => {
+  const { code, text } = await image.run(['dex', 'serve', '/etc/dex/config.docker.yaml'], {
+    mounts: { '/var/dex': volume({}, 0) },
+  });
+  expect([code, text]).toEqual([1, expect.stringContaining('let user 1001 write')]);
+});
+
 test('no command and no config is an error', async () => {
   const { code, text } = await image.run([], { env: { DEX_PORT: 'tcp://127.0.0.1:5556' } });
   expect([code, text]).toEqual([1, expect.stringContaining('/etc/narthex/narthex.yaml')]);

@@ -67,6 +67,11 @@ test('DEX_FRONTEND_DIR counts unless the file names a folder', () => {
   ]);
 });
 
+test('a theme that is not built in needs a folder', () => {
+  expect(check({ frontend: { theme: 'dark' } }).lines).toEqual([]);
+  expect(check({ frontend: { theme: 'corp' } }).lines).toEqual([expect.stringMatching(/warning: .*set dir/)]);
+});
+
 test('what is missing draws a warning, and the built-in look stands in', async () => {
   await use({});
   const own = await look();
@@ -74,7 +79,7 @@ test('what is missing draws a warning, and the built-in look stands in', async (
   await use(absent);
   expect(await look()).toEqual(own);
   expect(check({ frontend: absent }).lines).toEqual([
-    expect.stringMatching(/warning: .*gives no styles.css/),
+    expect.stringMatching(/warning: .*does not exist, so the built-in look/),
   ]);
 
   await use({ dir: folderOf({ 'themes/light/logo.png': 'logo' }) });

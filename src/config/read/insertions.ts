@@ -4,8 +4,6 @@ import { isSecret, type Shape } from '../shape.ts';
 import type { Reading } from './reading.ts';
 import type { Tree } from './tree.ts';
 
-const EMPTY = 'the variable of this action is empty or not set';
-
 /** Reports what a template's variables did to a value without anyone meaning it. */
 export function reportInsertions(
   node: Tree,
@@ -14,20 +12,21 @@ export function reportInsertions(
   rules: KeyRules,
   reading: Reading,
 ): void {
-  for (const { from, to, text, isEmpty } of reading.insertionsAt(node)) {
+  for (const { from, to, text, isEmpty, variable } of reading.insertionsAt(node)) {
+    const empty = variable ? `the variable ${variable} is empty or not set` : 'this action gives nothing';
     const hasMore =
       node.kind === 'scalar' ? node.text !== '' : node.kind === 'sequence' && node.items.length > 0;
     const isPartOfSecret =
       node.kind === 'scalar' && hasMore && isSecret(shape) && !rules.isExpandedByDex(path);
     // The same places as for an empty $NAME, where a part that is missing could let someone in.
     if (isEmpty && (rules.needsVariable(path) || isPartOfSecret)) {
-      reading.fail(path, `${EMPTY}; give it a value`, from);
-    } else if (isEmpty && !hasMore && (shape.kind === 'list' || rules.isExpandedByDex(path))) {
+      reading.fail(path, `${empty}; give it a value`, from);
+    } else if (isEmpty && !hasMore) {
       // Dex takes an empty filter, or an empty list of groups, for "everyone".
       reading.report(
         'warning',
         path,
-        `${EMPTY}, so ${nameOf(path)} is left empty; check that this is meant`,
+        `${empty}, so ${nameOf(path)} is left empty; check that this is meant`,
         from,
       );
     } else if (node.from <= from && node.to < to && /^[ \t]*#/.test(text.slice(node.to - from))) {

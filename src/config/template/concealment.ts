@@ -6,12 +6,6 @@ const MAX_SHOWN_LENGTH = 2000;
 /** A short or plain word also occurs in messages by chance, and replacing it would give it away. */
 const standsOut = (text: string): boolean => text.length >= 12 || (text.length >= 6 && /\P{L}/u.test(text));
 
-/** An action's own text may hold a default for a secret. */
-const nameOf = ({ action }: Insertion): string => {
-  const [, variable] = /(?:\.Env\.|getenv\s+")(\w+)/i.exec(action) ?? [];
-  return variable ? `{{ ${variable} }}` : '{{ … }}';
-};
-
 /**
  * Takes what variables and files gave out of a message, and names the variable instead. No key tells which of
  * them are secrets, since one that holds a line end or a comma is read as several values or keys.
@@ -22,7 +16,7 @@ export function concealer(template: string, insertions: Insertion[]): (message: 
   for (const insertion of insertions) {
     if (insertion.missing) continue;
     const text = insertion.text.trim().replace(/^"(.*)"$/s, '$1');
-    if (text.length <= MAX_SHOWN_LENGTH) values.set(text, nameOf(insertion));
+    if (text.length <= MAX_SHOWN_LENGTH) values.set(text, `{{ ${insertion.variable ?? '…'} }}`);
     for (const [word] of text.matchAll(WORD)) words.add(word);
   }
   for (const [word] of template.matchAll(WORD)) words.delete(word);

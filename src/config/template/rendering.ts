@@ -13,8 +13,8 @@ export interface Insertion extends Span {
   text: string;
   /** The variable or the file gave nothing, and no default did. */
   isEmpty: boolean;
-  /** As the template has it, braces included. */
-  action: string;
+  /** The first that the action names. The rest of its text may hold a default for a secret. */
+  variable: string | undefined;
   /** Why the value could not be had. A word stands in its place. */
   missing?: string;
 }
@@ -33,9 +33,10 @@ export class Rendering {
 
   insert(origin: Span, { text, outside }: Value, missing?: string): void {
     const span = this.#append(origin, text, false);
-    const action = this.template.slice(origin.from, origin.to);
+    const [, variable] =
+      /(?:\.Env\.|getenv\s+")([\w.-]+)/i.exec(this.template.slice(origin.from, origin.to)) ?? [];
     if (outside)
-      this.insertions.push({ ...span, text, isEmpty: ['', '""'].includes(text.trim()), action, missing });
+      this.insertions.push({ ...span, text, isEmpty: ['', '""'].includes(text.trim()), variable, missing });
   }
 
   insertMissing(origin: Span, reason: string): void {

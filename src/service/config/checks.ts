@@ -23,6 +23,7 @@ import {
   connectorNameProblems,
   duplicateAppProblems,
   groupSourcesOf,
+  openExchangeProblems,
   sharedAddressProblems,
 } from './cross-checks.ts';
 import type { UnparsedConfig } from './unparsed.ts';
@@ -57,6 +58,7 @@ export function* problemsOf(
   yield* labelProblems(accessRules, apps);
   yield* escapingLabelProblems(accessRules, apps);
   yield* closedAppProblems(accessRules, apps, hasFailed);
+  yield* openExchangeProblems(unparsed, facts);
 
   if (!withoutAddress) yield* missingAddressProblems(unparsed.web, hasFailed);
   yield* sharedAddressProblems(unparsed);

@@ -2,7 +2,7 @@ import type { ConnectorFacts } from '../../../connectors/connector.ts';
 import { dexSwitch } from '../../config/dex-switches.ts';
 import type { HasFailed, Problem } from '../../config/finding.ts';
 import { LOCAL_CONNECTOR } from '../../catalog/connector-config.ts';
-import { error, keyOf, slip } from '../../config/finding.ts';
+import { error, keyOf, slip, warning } from '../../config/finding.ts';
 import { duplicateProblems, KnownIds } from '../../config/known-ids.ts';
 import type { GroupSource } from '../../policy/group-checks.ts';
 import { appsOf } from './unparsed.ts';
@@ -103,6 +103,18 @@ export function* clientNameProblems(
       }
     }
   }
+}
+
+/** Any workflow on GitHub, and any pod in a cluster, can get a token for the audience of its choice. */
+export function* openExchangeProblems(
+  { accessRules, staticClients }: UnparsedConfig,
+  facts: (ConnectorFacts | undefined)[],
+): Generator<Problem> {
+  if (accessRules.length > 0 || staticClients.every(({ roleAssignments }) => roleAssignments.length > 0))
+    return;
+  const message = 'whoever gets a token for this audience is let in; say who may, with accessRules';
+  for (const [index, one] of facts.entries())
+    if (one?.exchangesOnly) yield warning(['connectors', index, 'config', 'exchangeAudiences'], message);
 }
 
 export function groupSourcesOf(

@@ -21,7 +21,8 @@ export function sqliteFailure(file: string, error: unknown): Failure {
   const code = codeOf(error);
   const full = [SQLITE_FULL, 'ENOSPC', 'EDQUOT'].includes(code);
   const cause = full ? 'store_full' : code === SQLITE_BUSY ? 'store_locked' : 'store_down';
-  return new Failure('unavailable', cause, `cannot use ${file}: ${messageOf(error)}`, { cause: error });
+  const fix = code === 'EACCES' ? `; let user ${process.getuid?.()} write to the file and its folder` : '';
+  return new Failure('unavailable', cause, `cannot use ${file}: ${messageOf(error)}${fix}`, { cause: error });
 }
 
 const holdsNul = (value: Parameter | undefined): value is string =>

@@ -134,3 +134,15 @@ test.each([
   expect(results.at(-1)).toEqual({ check: 'token exchange', status, detail: expect.stringContaining(text) });
   expect(consoleValues).toEqual({});
 });
+
+test('check warns of an audience that no rule narrows', () => {
+  const keys = {
+    connectors: [oidcConnector({ ...BARE, exchangeAudiences: ['ci'] })],
+    staticClients: [{ id: 'ci', name: 'CI', public: true }],
+  };
+  expect(check(keys).lines).toEqual([
+    expect.stringMatching(/warning: whoever gets a token for this audience/),
+  ]);
+  const rule = { name: 'ours', when: 'upstream.owner == "1"', allow: { appLabels: { '*': '*' } } };
+  expect(check({ ...keys, accessRules: [rule] }).lines).toEqual([]);
+});
