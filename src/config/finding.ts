@@ -30,6 +30,9 @@ export const error = (path: Path, message: string): Problem => ({ level: 'error'
 export const slip = (path: Path, message: string): Problem => ({ level: 'slip', path, message });
 export const warning = (path: Path, message: string): Problem => ({ level: 'warning', path, message });
 
+/** For a mistake that belongs to no key. */
+export const errorAt = (offset: number, message: string): Problem => ({ ...error([], message), offset });
+
 /** Whether the value at a path, or one that holds it, has been reported as unusable. */
 export type HasFailed = (path: Path) => boolean;
 

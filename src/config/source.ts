@@ -29,19 +29,22 @@ export class Source {
     sources: ValueSources,
   ) {
     this.shape = shapeOf(schema);
+    let isGuessed = false;
     try {
       const bytes = readConfigFile(file);
       this.text = decodeText(bytes);
-      if (isInCodePage(bytes)) {
-        const message = 'this is not UTF-8, so it is read as Windows-1252; save the file as UTF-8 to be sure';
-        this.reading.report('warning', [], message, this.text.search(/\P{ASCII}/u));
-      }
+      isGuessed = isInCodePage(bytes);
     } catch (error) {
       this.reading.fail([], messageOf(error));
     }
     this.lineStarts = [0, ...Array.from(this.text.matchAll(/\n/g), ({ index }) => index + 1)];
     if (this.reading.hasFailed([])) return;
     const tree = parseTemplateOrYaml(file, this.text, sources, this.reading);
+    if (isGuessed) {
+      const message = 'this is not UTF-8, so it is read as Windows-1252; save the file as UTF-8 to be sure';
+      const offset = (this.reading.rendering ?? this).text.search(/\P{ASCII}/u);
+      this.reading.report('warning', [], message, Math.max(offset, 0));
+    }
     if (Array.isArray(tree)) {
       for (const { message, offset } of tree) this.reading.fail([], message, offset);
     } else {

@@ -54,6 +54,13 @@ describe('renders', () => {
     expect(checkFile(saved(save(text)), ENV).config.web.http.port).toBe(1);
   });
 
+  test('a template saved as Windows-1252, with the warning at its line', () => {
+    const text = `{{/* a\nlong comment */ -}}\nissuer: ${ISSUER}\nweb: { http: ':1' }\nfrontend: { issuer: Café }\nenablePasswordDB: true`;
+    expect(checkFile(saved(Buffer.from(text, 'latin1'))).lines).toEqual([
+      expect.stringMatching(/^5: warning: .*1252/),
+    ]);
+  });
+
   test('and watches the files that it read', () => {
     const config = configFile(`${SECRET}{{ file.Read "${file}" }}`);
     expect(loadConfig(config, {}).files).toContain(file);

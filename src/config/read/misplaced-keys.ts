@@ -9,9 +9,13 @@ export interface Place {
   node?: Tree;
 }
 
+/** Far more than any place takes. Each unknown key causes a search, so a longer one would be quadratic. */
+const MOST_SEARCHED = 200;
+
 export const valueIn = (node: Tree | undefined, key: string): Tree | undefined =>
   node?.kind === 'mapping'
-    ? node.entries.find((entry) => entry.key.text.toLowerCase() === key.toLowerCase())?.value
+    ? node.entries.slice(0, MOST_SEARCHED).find((entry) => entry.key.text.toLowerCase() === key.toLowerCase())
+        ?.value
     : undefined;
 
 function objectShapeOf(shape: Shape, node: Tree | undefined): ObjectShape | undefined {

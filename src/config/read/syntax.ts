@@ -1,5 +1,5 @@
 import type { ErrorCode, YAMLError } from 'yaml';
-import type { Problem } from '../finding.ts';
+import { errorAt, type Problem } from '../finding.ts';
 import { TOO_DEEP } from './tree.ts';
 
 export const NO_BREAK_INDENT = 'a no-break space indents this line; use plain spaces';
@@ -21,8 +21,6 @@ const MESSAGES: Partial<Record<ErrorCode, string>> = {
   BAD_SCALAR_START: 'a value cannot start with this character; put the value in single quotes',
   RESOURCE_EXHAUSTION: TOO_DEEP,
 };
-
-const at = (offset: number, message: string): Problem => ({ level: 'error', path: [], offset, message });
 
 /** What comes along when YAML is copied from a page, and what the parser cannot name. Each ends at the culprit. */
 const CAUSES: [RegExp, string][] = [
@@ -53,11 +51,11 @@ export function syntaxProblems([first]: YAMLError[], source: string): Problem[] 
   if (!first) return [];
   // JSON may be indented with tabs.
   const causes = (source.trimStart().startsWith('{') ? [] : CAUSES).flatMap(([pattern, message]) =>
-    Array.from(source.matchAll(pattern), ({ index, 0: found }) => at(index + found.length - 1, message)),
+    Array.from(source.matchAll(pattern), ({ index, 0: found }) => errorAt(index + found.length - 1, message)),
   );
   const message =
     MESSAGES[first.code] ??
     causeOnLine(source, first.pos[0]) ??
     'this is not valid YAML; check the indent, and quote values with punctuation';
-  return causes.length > 0 ? causes : [at(first.pos[0], message)];
+  return causes.length > 0 ? causes : [errorAt(first.pos[0], message)];
 }

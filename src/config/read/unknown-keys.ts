@@ -53,13 +53,13 @@ function fixForGuard(homes: Set<string> | undefined, path: Path): string {
   return all.length > 0 ? moveTo(near.length > 0 ? near : all) : 'remove it';
 }
 
-function fixFor(entry: Entry, around: Place[], known: string[], isKnownHere: boolean): string {
-  const places = placesFor(entry, around);
+function fixFor(entry: Entry, around: Place[], known: string[], homes: Set<string> | undefined): string {
+  const places = homes ? placesFor(entry, around) : [];
   const taken = places.find(({ node }) => valueIn(node, entry.key.text));
   if (taken)
     return `${patternOf(taken.path) || 'the top level'} has one already, so merge the two or remove this`;
   if (places.length > 0) return moveTo(places.map(({ path }) => patternOf(path)));
-  if (isKnownHere) return FOR_ANOTHER_TYPE;
+  if (homes?.has(patternOf(around.at(-1)?.path ?? []))) return FOR_ANOTHER_TYPE;
   return known.length > 0 && known.length <= MOST_LISTED
     ? `remove it, since a key here is ${oneOf(known)}`
     : 'remove it';
@@ -92,7 +92,7 @@ export function judgeUnknownKey(
       ? `the rules under it would do nothing, so put them under ${oneOf(rules.ruleHomes())}`
       : guard || buries
         ? fixForGuard(ownHomes, path)
-        : fixFor(entry, around, known, ownHomes?.has(patternOf(path)) ?? false));
+        : fixFor(entry, around, known, ownHomes));
   const where = path.length > 0 ? `in ${patternOf(path)}` : 'at the top level';
   return {
     level: guard || buries || rules.takesNoUnknownKey(path) ? 'error' : 'slip',

@@ -1,5 +1,5 @@
 import { dirname } from 'node:path';
-import type { Problem } from '../finding.ts';
+import { errorAt, type Problem } from '../finding.ts';
 import type { Reading } from '../read/reading.ts';
 import type { Tree } from '../read/tree.ts';
 import type { ValueSources } from '../read/value-reader.ts';
@@ -14,8 +14,6 @@ const TAKEN_AS_TEXT =
 
 const MAX_PROBLEMS = 1000;
 
-const at = (offset: number, message: string): Problem => ({ level: 'error', path: [], offset, message });
-
 /** The template's own line may be sound, so the parser's words would send people looking in vain. */
 function blameInsertion(problem: Problem, rendering: Rendering): Problem {
   const { text } = rendering;
@@ -28,7 +26,7 @@ function blameInsertion(problem: Problem, rendering: Rendering): Problem {
     culprit.text.trimEnd().includes('\n') || !culprit.text.endsWith('\n')
       ? 'quote'
       : 'strings.TrimSpace | quote';
-  return at(
+  return errorAt(
     culprit.from,
     `with what this action gives, the file is not valid YAML; if it is one value, end the action with | ${fix}, and put no quotes round it`,
   );
@@ -37,7 +35,7 @@ function blameInsertion(problem: Problem, rendering: Rendering): Problem {
 /** The values that could not be had, but for the secrets that this command does without. */
 export function missingValues({ rendering, spared }: Reading): Problem[] {
   return (rendering?.insertions ?? [])
-    .flatMap((one) => (one.missing === undefined || spared.has(one) ? [] : [at(one.from, one.missing)]))
+    .flatMap((one) => (one.missing === undefined || spared.has(one) ? [] : [errorAt(one.from, one.missing)]))
     .slice(0, MAX_PROBLEMS);
 }
 
@@ -62,7 +60,7 @@ export function parseTemplateOrYaml(
   const rendering = renderTemplate(text, surroundings);
   for (const path of surroundings.files()) reading.files.add(path);
   if (Array.isArray(rendering))
-    return rendering.slice(0, MAX_PROBLEMS).map(({ offset, message }) => at(offset, message));
+    return rendering.slice(0, MAX_PROBLEMS).map(({ offset, message }) => errorAt(offset, message));
   reading.rendering = rendering;
   const tree = parseTree(rendering.text);
   return Array.isArray(tree)
