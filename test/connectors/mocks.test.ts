@@ -3,7 +3,7 @@ import { dexClient } from '../grpc/support.ts';
 import { client, TestApp } from '../support/app.ts';
 import { startBroker } from '../support/broker.ts';
 import { Browser } from '../support/browser.ts';
-import { narthex } from '../support/cli.ts';
+import { run } from '../support/users.ts';
 import { check } from '../support/config-check.ts';
 import { enterPassword, offeredSeed, totpCode } from '../support/local-accounts.ts';
 import { freePort } from '../support/ports.ts';
@@ -159,7 +159,7 @@ describe('a mock is announced', () => {
     expect(check({ connectors }).lines).toEqual(
       Array(3).fill(expect.stringContaining('warning: this connector is a MOCK')),
     );
-    expect((await narthex(['doctor', broker.file])).stdout).toMatch(/mock \(mockCallback\)\n.*is a MOCK/);
+    expect((await run('doctor', broker.file)).stdout).toMatch(/mock \(mockCallback\)\n.*is a MOCK/);
   });
 
   test('when the API made it, too', async () => {

@@ -3,7 +3,7 @@ import { afterEach, beforeAll, beforeEach, describe, expect, test, vi } from 'vi
 import { client, TestApp } from '../support/app.ts';
 import { startBroker } from '../support/broker.ts';
 import { APP_ORIGIN, Browser } from '../support/browser.ts';
-import { narthex } from '../support/cli.ts';
+import { run } from '../support/users.ts';
 import { startHttpServer } from '../support/http-server.ts';
 import { MIRA, NOAH, startOidcIdp } from '../support/oidc-idp.ts';
 import { delivered, samlApp, SLO_URL, TestSamlApp } from '../support/saml-app.ts';
@@ -57,7 +57,7 @@ describe('a login that waits on a page', () => {
     const approveMira = await waiting(browser);
     idp.user = NOAH;
     const approveNoah = await waiting(new Browser());
-    expect((await narthex(['users', 'revoke', broker.file, MIRA.email])).code).toBe(0);
+    expect((await run('users', 'revoke', broker.file, MIRA.email)).code).toBe(0);
     expect(broker.failureOf((await approveMira()).page)?.cause).toBe('login_stale');
     expect((await approveNoah()).claims.email).toBe(NOAH.email);
   });

@@ -3,7 +3,7 @@ import { promisify } from 'node:util';
 import { expect, test } from 'vitest';
 import { decrypt } from 'xml-encryption';
 import { startBroker } from '../support/broker.ts';
-import { narthex } from '../support/cli.ts';
+import { run } from '../support/users.ts';
 import { startOidcIdp } from '../support/oidc-idp.ts';
 import { appMetadata, TestSamlApp } from '../support/saml-app.ts';
 import { XENC, XENC11 } from '../support/saml-encryption.ts';
@@ -55,6 +55,6 @@ test.each(APPS)('the app $id gets $cipher and $transport', async ({ id, cipher, 
 });
 
 test('check warns of the one app that lists only what we do not use', async () => {
-  const { stdout, stderr } = await narthex(['check', broker.file]);
+  const { stdout, stderr } = await run('check', broker.file);
   expect((stdout + stderr).match(/the app lists only .*/g)).toEqual([expect.stringContaining('rsa-1_5')]);
 });

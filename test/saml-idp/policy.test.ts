@@ -3,7 +3,7 @@ import { beforeAll, describe, expect, test } from 'vitest';
 import { client } from '../support/app.ts';
 import { startBroker } from '../support/broker.ts';
 import { Browser } from '../support/browser.ts';
-import { narthex } from '../support/cli.ts';
+import { run } from '../support/users.ts';
 import { account, PASSWORD, SEED, totpCode } from '../support/local-accounts.ts';
 import { MIRA, startOidcIdp } from '../support/oidc-idp.ts';
 import { ACS_URL, delivered, samlApp, TestSamlApp } from '../support/saml-app.ts';
@@ -65,7 +65,7 @@ describe('a SAML app and an OIDC client with the same rules', () => {
     idp.user = { ...MIRA, sub: 'leaver', email: 'leaver@example.com' };
     const browser = new Browser();
     expect((await fleet.signIn({ browser })).status).toEqual(['Success']);
-    expect(await narthex(['users', 'disable', broker.file, 'leaver@example.com'])).toMatchObject({ code: 0 });
+    expect(await run('users', 'disable', broker.file, 'leaver@example.com')).toMatchObject({ code: 0 });
     expect((await fleet.signIn({ browser, IsPassive: true })).status).toEqual(['Responder', 'NoPassive']);
     for (const { page } of [await fleet.signIn({ browser }), await broker.app.signIn()]) {
       expect(broker.failureOf(page).cause).toBe('user_disabled');
@@ -95,8 +95,8 @@ test('explain shows what a login asserts, and trace tells of that login', async 
   const answer = await fleet.signIn();
   const { reference } = broker.logs.findLast(({ msg }) => msg === 'login successful');
   const [explained, traced] = await Promise.all([
-    narthex(['explain', broker.file, '--app', 'fleet', '--user', MIRA.email, '--json']),
-    narthex(['trace', broker.file, reference]),
+    run('explain', broker.file, '--app', 'fleet', '--user', MIRA.email, '--json'),
+    run('trace', broker.file, reference),
   ]);
   expect(JSON.parse(explained.stdout).claims).toEqual({
     nameID: { format: answer.one('NameID').Format, value: answer.nameId },

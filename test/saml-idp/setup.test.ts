@@ -6,7 +6,7 @@ import { makeKeyPair } from '../../connectors/kit/saml/certificate.ts';
 import { loadConfig } from '../../src/service/config/load.ts';
 import { startBroker } from '../support/broker.ts';
 import { Browser } from '../support/browser.ts';
-import { narthex } from '../support/cli.ts';
+import { run } from '../support/users.ts';
 import { writeConfig } from '../support/config-file.ts';
 import { startHttpServer } from '../support/http-server.ts';
 import { startOidcIdp } from '../support/oidc-idp.ts';
@@ -184,7 +184,7 @@ describe('metadata', () => {
       described('fetched', { metadataURL: site.origin }),
       described('keyless', { metadataURL: site.origin, encryptAssertion: true }),
     ];
-    const { code, stdout } = await narthex(['doctor', (await writeConfig(configWith({ samlApps }))).file]);
+    const { code, stdout } = await run('doctor', (await writeConfig(configWith({ samlApps }))).file);
     expect(stdout).toContain(`fetched.example.com takes assertions at ${ACS_URL}`);
     expect([code, stdout]).toEqual([1, expect.stringMatching(/keyless.*no RSA certificate/)]);
   });

@@ -4,7 +4,7 @@ import { DatabaseSync } from '@photostructure/sqlite';
 import { describe, expect, test } from 'vitest';
 import { getJson } from '../oidc/support.ts';
 import { KEY, sqlite } from '../store/support.ts';
-import { narthex } from '../support/cli.ts';
+import { run } from '../support/users.ts';
 import { writeConfig } from '../support/config-file.ts';
 import { enterPassword } from '../support/local-accounts.ts';
 import { readFixture } from '../upgrade/fixtures.ts';
@@ -156,8 +156,8 @@ test('a dry run reports, and changes nothing', async () => {
   await Promise.all([dex.localLogin('deleted'), dex.loginAt(idp, person('mo'))]);
   const before = onDisk(dex);
   const { file } = await writeConfig(configure());
-  expect((await narthex(['doctor', file])).stdout).toContain("the first start takes over Dex's records");
-  const { code, stdout } = await narthex(['takeover', file, '--dry-run']);
+  expect((await run('doctor', file)).stdout).toContain("the first start takes over Dex's records");
+  const { code, stdout } = await run('takeover', file, '--dry-run');
   expect([code, ...stdout.split('\n').slice(1, -1)]).toEqual([
     0,
     '  Keys: 1',
@@ -195,7 +195,7 @@ test('a store that was in use before adopts only on request, and keeps its own k
   }
   const broker = await start();
   const [ours] = await kidsAt(broker);
-  expect((await narthex(['takeover', broker.file])).stderr).toContain(
+  expect((await run('takeover', broker.file)).stderr).toContain(
     `no records of Dex in ${empty.storage.config.file}`,
   );
 
@@ -208,9 +208,9 @@ test('a store that was in use before adopts only on request, and keeps its own k
     expect.objectContaining({ level: 'WARN', msg: expect.stringContaining('narthex takeover') }),
   );
   expect([await kidsAt(broker), await broker.tryRefresh(kept.token)]).toEqual([[ours], 'refresh_unknown']);
-  await narthex(['users', 'revoke', broker.file, 'root@example.com']);
+  await run('users', 'revoke', broker.file, 'root@example.com');
 
-  expect((await narthex(['takeover', broker.file])).stdout).toContain('reports: adopted');
+  expect((await run('takeover', broker.file)).stdout).toContain('reports: adopted');
   expect([await broker.tryRefresh(kept.token), await broker.tryRefresh(revoked.token)]).toEqual([
     'ok',
     'dex_token_revoked',
@@ -236,12 +236,12 @@ test("a copy of the store takes along Dex's tokens that are still waiting, and n
   await source.stop();
 
   const storage = sqlite({ encryptionKey: KEY });
-  const { stderr } = await narthex([
+  const { stderr } = await run(
     'store',
     'copy',
     source.file,
     (await writeConfig(configure({ storage }))).file,
-  ]);
+  );
   expect(stderr).toContain("Dex's refresh tokens: 4 copied");
   const target = await start({ storage });
   const tokens = [body.refresh_token, ...[failed, waiting, revoked, orphan].map(({ token }) => token)];
@@ -263,7 +263,7 @@ test("once a start has found Dex's records gone, new ones count only on request"
   await broker.restart();
   expect(await kidsAt(broker)).not.toContain(kid);
   expect(await broker.tryRefresh(token)).toBe('refresh_unknown');
-  await narthex(['takeover', broker.file]);
+  await run('takeover', broker.file);
   expect(await broker.tryRefresh(token)).toBe('ok');
 });
 

@@ -3,7 +3,7 @@ import { decodeProtectedHeader } from 'jose';
 import { expect, test } from 'vitest';
 import { dexClient } from '../grpc/support.ts';
 import { client, TestApp } from '../support/app.ts';
-import { narthex } from '../support/cli.ts';
+import { run } from '../support/users.ts';
 import { enterPassword, HASH } from '../support/local-accounts.ts';
 import { freePort } from '../support/ports.ts';
 import { dexSite } from './site.ts';
@@ -64,7 +64,7 @@ test("a later start follows Dex's changes, but for those made here too, and dele
   // Neither what ours kept out, nor what the file hid, takes its place.
   await dexClient(port).DeletePassword({ email: 'twice@example.com' });
   await broker.change({ staticClients: [client()] });
-  expect((await narthex(['takeover', broker.file])).stdout).toContain('gone: deleted');
+  expect((await run('takeover', broker.file)).stdout).toContain('gone: deleted');
   expect([await knows(broker, 'gone'), await knows(broker, 'wiki'), await signsIn(broker, 'twice')]).toEqual([
     false,
     false,

@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { dexClient } from '../grpc/support.ts';
 import { REDIRECT_URI } from '../support/app.ts';
-import { narthex } from '../support/cli.ts';
+import { run } from '../support/users.ts';
 import { HASH } from '../support/local-accounts.ts';
 import { freePort } from '../support/ports.ts';
 import { scim, scimClient } from '../support/scim-client.ts';
@@ -21,7 +21,7 @@ await broker.change({ connectors: [idp.connector(broker.callback, { scim })] });
 const api = dexClient(port);
 
 const users = async (command, ...args) =>
-  expect((await narthex(['users', command, broker.file, ...args])).stderr).toBe('');
+  expect((await run('users', command, broker.file, ...args)).stderr).toBe('');
 
 /** Both of a login's tokens, as Dex issued them. */
 async function tokensOf(made) {
@@ -109,7 +109,7 @@ describe('what was ended here stays ended, before its first use:', () => {
     await api.DeleteConnector({ id: 'partner' });
 
     await broker.restart();
-    expect((await narthex(['takeover', broker.file])).code).toBe(0);
+    expect((await run('takeover', broker.file)).code).toBe(0);
     const password = { email: 'bruno@example.com', hash: Buffer.from(HASH), userId: 'id-bruno' };
     const config = Buffer.from(JSON.stringify({ ...partner.config, redirectURI: broker.callback }));
     const again = dexClient(port);
@@ -142,7 +142,7 @@ test("the token of a client or a password that Dex had deleted does not return w
 test("an adopted login that is revoked does not fall back on Dex's token", async () => {
   const { token, sub } = await dex.loginAt(idp, person('abe'));
   const { body } = await broker.app.refresh(token);
-  const { stdout } = await narthex(['users', 'show', broker.file, sub, '--json']);
+  const { stdout } = await run('users', 'show', broker.file, sub, '--json');
   expect(JSON.parse(stdout)).toMatchObject({ status: 'active' });
   await users('revoke', sub);
   expect([await broker.tryRefresh(body.refresh_token), await broker.tryRefresh(token)]).toEqual([
@@ -158,7 +158,7 @@ test("a fault in Dex's records stops no revocation of ours", async () => {
   expect(await dexClient(port).RevokeRefresh({ userId: first.sub, clientId: 'app' })).toEqual({
     notFound: false,
   });
-  const { code, stderr } = await narthex(['users', 'disable', broker.file, 'fox@example.com']);
+  const { code, stderr } = await run('users', 'disable', broker.file, 'fox@example.com');
   expect([code, stderr]).toEqual([0, expect.stringContaining('people whom only Dex knows are left out')]);
   for (const { body } of replies) expect(await broker.tryRefresh(body.refresh_token)).toBe('refresh_unknown');
 });

@@ -6,7 +6,7 @@ import { describe, expect, test } from 'vitest';
 import { cloudOf } from '../../../connectors/kit/graph/cloud.ts';
 import { makeKeyPair } from '../../../connectors/kit/saml/certificate.ts';
 import { Browser } from '../../support/browser.ts';
-import { narthex } from '../../support/cli.ts';
+import { run } from '../../support/users.ts';
 import {
   CLIENT_ID,
   ENTRA_MIRA,
@@ -293,7 +293,7 @@ test.each([
 
 test('doctor reaches Entra, and prints the scopes to consent to', async () => {
   await site.use({ tenant: TENANT_DOMAIN });
-  const { code, stdout } = await narthex(['doctor', broker.file]);
+  const { code, stdout } = await run('doctor', broker.file);
   expect(stdout).toContain(`the issuer is ${issuerOf(TENANT)}`);
   expect(stdout).toContain('user.read directory.read.all offline_access');
   expect(code).toBe(0);

@@ -1,7 +1,7 @@
 import { beforeEach, describe, expect, test } from 'vitest';
 import { client } from '../../support/app.ts';
 import { Browser } from '../../support/browser.ts';
-import { narthex } from '../../support/cli.ts';
+import { run } from '../../support/users.ts';
 import { check, ISSUER } from '../../support/config-check.ts';
 import { startOidcIdp } from '../../support/oidc-idp.ts';
 import { denying, later, OFFLINE, siteOf } from '../support.ts';
@@ -276,7 +276,7 @@ describe('the config', () => {
         }),
       ],
     }));
-    const { code, stdout } = await narthex(['doctor', site.broker.file]);
+    const { code, stdout } = await run('doctor', site.broker.file);
     expect(code).toBe(1);
     expect(stdout).toMatch(/lost \(oauth\)[^]*\/a is not found[^]*\/b is not found/);
     expect(stdout).toMatch(/forum \(oauth\)[^]*not our credentials[^]*wrong \(oauth\)[^]*rejects our client/);
