@@ -94,10 +94,8 @@ test('explain shows what a login asserts, and trace tells of that login', async 
   idp.user = MIRA;
   const answer = await fleet.signIn();
   const { reference } = broker.logs.findLast(({ msg }) => msg === 'login successful');
-  const [explained, traced] = await Promise.all([
-    run('explain', broker.file, '--app', 'fleet', '--user', MIRA.email, '--json'),
-    run('trace', broker.file, reference),
-  ]);
+  const explained = await run('explain', broker.file, '--app', 'fleet', '--user', MIRA.email, '--json');
+  const traced = await run('trace', broker.file, reference);
   expect(JSON.parse(explained.stdout).claims).toEqual({
     nameID: { format: answer.one('NameID').Format, value: answer.nameId },
     authnContextClassRef: answer.authnContext,
