@@ -52,7 +52,7 @@ podDisruptionBudget:
   minAvailable: null
   maxUnavailable: null
 
-# A pod takes about 120 MB when idle and 200 MB under load, so a memory limit should be 256Mi or more.
+# A memory limit should be 256Mi or more; docs/performance.md has the figures.
 resources: {}
 
 # Variables as NAME: value, as Kubernetes' own list, and from whole Secrets or ConfigMaps.
